@@ -1,0 +1,79 @@
+name: branch-lock
+description: A fair lock kept in a branch, which frees itself when its job dies. It takes lock-action's inputs.
+branding:
+  icon: lock
+  color: blue
+runs:
+  using: node24
+  main: dist/main.mjs
+  post: dist/post.mjs
+inputs:
+  mode:
+    description: "`lock` takes the key, `unlock` frees it, `check` says whether it is held."
+    required: true
+  key:
+    description: What to lock, such as `production`.
+    required: true
+  key_prefix:
+    description: The lock's branch is this and the key.
+    default: lock__
+  github_token:
+    description: "Needs `contents: write`, and `actions: read` to see that a holder's job is over."
+    default: ${{ github.token }}
+  repo_owner:
+    description: Owner of the repository that keeps the lock. By default this repository's.
+  repo_name:
+    description: Name of the repository that keeps the lock. By default this repository's.
+  message:
+    description: Why. It is recorded in the lock's history.
+  post_unlock:
+    description: Release this step's hold when the job ends. If the runner dies, the hold ends with the job.
+    default: "false"
+  ignore_already_locked_error:
+    description: In `lock` mode, succeed with `locked` false where the key stays held.
+    default: "false"
+  fail_if_locked:
+    description: In `check` mode, fail where the key is held.
+    default: "false"
+  remove_key_when_unlock:
+    description: Delete the branch, and so its history, on release, unless the key is still in use.
+    default: "false"
+  max_wait_seconds:
+    description: How long `lock` and `check` wait for a held key.
+    default: "0"
+  wait_interval_seconds:
+    description: The longest pause between looks. Whoever is next looks more than once a second in any case.
+  lock_id:
+    description: In `unlock` mode, end only the hold with this id.
+  owner:
+    description: In `lock` mode, a label such as `pr:12`. In `unlock` mode, end only the holds with this label.
+  reentrant:
+    description: Enter, past the line, where every holder has this `owner`.
+    default: "false"
+  held_until:
+    description: "`released`, `job` or `run`. The default is `job` with `post_unlock`, and otherwise `released`."
+  ttl:
+    description: The hold ends this long after it was taken, such as `30m`. The action does not renew it.
+  max_holders:
+    description: Up to this many hold the key at once.
+  shared:
+    description: Hold the key as a reader, beside other readers only.
+    default: "false"
+  priority:
+    description: Higher is served first. The default is 0.
+  ordinal:
+    description: Such as the run number. The step fails once a higher one has held the key.
+  job_id:
+    description: The job that `held_until` refers to. Leave it as it is.
+    default: ${{ job.check_run_id }}
+outputs:
+  locked:
+    description: In `lock` mode, whether this step took the key. In `check` mode, whether it is held.
+  already_locked:
+    description: Whether someone else holds the key.
+  result:
+    description: In `check` mode, the record as JSON, with its `datetime`. For a key that does not exist, `{}`.
+  lock_id:
+    description: In `lock` mode, the id of the hold.
+  fencing_token:
+    description: In `lock` mode, a number higher than that of every earlier hold on the key.

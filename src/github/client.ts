@@ -1,0 +1,147 @@
+import * as v from "valibot";
+import { setRecent } from "../support/objects.js";
+import { persist, type Operation } from "../support/operation.js";
+import { messageOf } from "../support/text.js";
+import { clamp, monotonicNow, onAbort, SECOND, unlessAborted } from "../support/time.js";
+import { dateOf, failureOf, unavailable, type Purpose, type Reply } from "./failures.js";
+import { ServerClock } from "./server-clock.js";
+
+/** GitHub itself gives up on a request after ten seconds. */
+const REQUEST_TIMEOUT_MS = 15 * SECOND;
+/** A request that begins just before its call's deadline still gets this long. */
+const SHORTEST_TIMEOUT_MS = 2 * SECOND;
+const REMEMBERED_REPLIES = 500;
+
+/** All that is used of an Octokit, so that any version and any set of plugins will do. */
+export interface Requester {
+  request: ((route: string, parameters: Record<string, unknown>) => Promise<Reply>) & {
+    endpoint?: { DEFAULTS?: { baseUrl?: string } };
+  };
+}
+
+export interface Request<T> {
+  /** Such as `GET /repos/{owner}/{repo}/commits/{ref}`. The owner and repo are filled in. */
+  route: string;
+  parameters?: Record<string, unknown>;
+  reply: v.GenericSchema<unknown, T>;
+  /** What the token needs for it, such as `contents: write`. */
+  permission: string;
+  /** Another repository than the client's own. */
+  repository?: string;
+  /** Asks with the ETag of the last reply. An unchanged answer uses no rate limit. */
+  conditional?: boolean;
+}
+
+export const GRAPHQL = "POST /graphql";
+
+export function graphql<T>(
+  query: string,
+  variables: Record<string, unknown>,
+  data: v.GenericSchema<unknown, T>,
+  permission: string,
+): Request<T> {
+  const reply = v.pipe(
+    v.object({ data }),
+    v.transform((body) => body.data),
+  );
+  return { route: GRAPHQL, parameters: { query, variables }, reply, permission };
+}
+
+const ErrorWithReply = v.object({ response: v.object({ status: v.number(), headers: v.looseObject({}) }) });
+
+/** Requests to one repository: each with a timeout, a checked reply and a translated error. */
+export class GitHubClient {
+  readonly clock = new ServerClock();
+  readonly repository: string;
+  readonly #load: () => Promise<Requester>;
+  readonly #remembered = new Map<string, { etag: string; value: unknown }>();
+  #octokit: Promise<Requester> | undefined;
+
+  constructor(repository: string, load: () => Promise<Requester>) {
+    this.repository = repository;
+    this.#load = load;
+  }
+
+  /** For a request that is safe to repeat: it is tried again through outages and rate limits. */
+  fetch<T>(request: Request<T>, operation: Operation): Promise<T> {
+    return persist(operation, () => this.#exchange(request, operation, {}));
+  }
+
+  /** Sends a request exactly once. What a failure means is for the caller to find out. */
+  send<T>(request: Request<T>, operation: Operation): Promise<T> {
+    return this.#exchange(request, operation, { retries: 0 });
+  }
+
+  /** The items of a REST list. A page is fetched only when its first item is asked for. */
+  async *pages<T>(request: Request<T[]>, operation: Operation, pageSize = 100): AsyncGenerator<T> {
+    for (let page = 1; ; page++) {
+      const parameters = { ...request.parameters, per_page: pageSize, page };
+      const items = await this.fetch({ ...request, parameters }, operation);
+      yield* items;
+      if (items.length !== pageSize) return;
+    }
+  }
+
+  async #exchange<T>(request: Request<T>, operation: Operation, settings: { retries?: number }): Promise<T> {
+    const repository = request.repository ?? this.repository;
+    const purpose: Purpose = { key: operation.key, repository, permission: request.permission };
+    const name = request.conditional ? JSON.stringify([request.route, repository, request.parameters]) : "";
+    const remembered = this.#remembered.get(name);
+    const octokit = await (this.#octokit ??= this.#load());
+    const [owner, repo] = repository.split("/");
+    const parameters = {
+      ...(request.route === GRAPHQL ? graphqlBase(octokit) : { owner, repo }),
+      ...request.parameters,
+      headers: remembered ? { "if-none-match": remembered.etag } : {},
+    };
+
+    const sentAt = monotonicNow();
+    let reply: Reply;
+    let cause: unknown;
+    try {
+      reply = await withTimeout(operation, (signal) =>
+        octokit.request(request.route, { ...parameters, request: { ...settings, signal } }),
+      );
+    } catch (error) {
+      operation.signal?.throwIfAborted();
+      if (!v.is(ErrorWithReply, error)) throw unavailable(messageOf(error), purpose, error);
+      cause = error;
+      reply = error.response as Reply;
+    }
+
+    // A gateway's clock is not GitHub's.
+    if (reply.status < 500) this.clock.observe(dateOf(reply.headers), sentAt);
+    if (reply.status === 304 && remembered) return remembered.value as T;
+    const failure = failureOf(reply, purpose, cause);
+    if (failure) throw failure;
+    const parsed = v.safeParse(request.reply, reply.data);
+    if (!parsed.success) throw unavailable("its reply was cut off or malformed", purpose);
+    if (request.conditional && reply.headers.etag) {
+      setRecent(this.#remembered, name, { etag: String(reply.headers.etag), value: parsed.output }, REMEMBERED_REPLIES);
+    }
+    return parsed.output;
+  }
+}
+
+/** Enterprise Server has REST under `/api/v3` and GraphQL under `/api`. */
+function graphqlBase(octokit: Requester): { baseUrl?: string } {
+  const baseUrl = octokit.request.endpoint?.DEFAULTS?.baseUrl ?? "";
+  return /\/api\/v3\/?$/.test(baseUrl) ? { baseUrl: baseUrl.replace(/\/v3\/?$/, "") } : {};
+}
+
+/** Returns in time even if a plugin of the caller's client is asleep and ignores the signal. */
+async function withTimeout<T>(operation: Operation, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  operation.signal?.throwIfAborted();
+  const timeoutMs = clamp((operation.deadline ?? Infinity) - monotonicNow(), SHORTEST_TIMEOUT_MS, REQUEST_TIMEOUT_MS);
+  const controller = new AbortController();
+  // Octokit's retry plugin stops only for an error of this name.
+  const stop = (): void => controller.abort(new DOMException("no reply came in time", "AbortError"));
+  const timer = setTimeout(stop, timeoutMs);
+  const stopListening = onAbort(operation.signal, stop);
+  try {
+    return await unlessAborted(send(controller.signal), controller.signal);
+  } finally {
+    clearTimeout(timer);
+    stopListening();
+  }
+}

@@ -1,0 +1,29 @@
+// The library's own client. It is loaded on first use, so that importing branch-lock stays light.
+import { retry } from "@octokit/plugin-retry";
+import { throttling } from "@octokit/plugin-throttling";
+import { Octokit } from "@octokit/rest";
+import Bottleneck from "bottleneck/light.js";
+import { newId } from "../support/id.js";
+
+const silent = (): void => undefined;
+
+export function createOctokit(token: string, baseUrl: string): Octokit {
+  return new (Octokit.plugin(retry, throttling))({
+    auth: token,
+    baseUrl,
+    userAgent: "branch-lock",
+    // Octokit would log each 304 as an error.
+    log: { debug: silent, info: silent, warn: silent, error: silent },
+    // The retry plugin repeats a read once and at once, which covers a dropped keep-alive connection.
+    // Its sleep ignores a signal, so every longer pause is p-retry's. Writes opt out one by one.
+    retry: { retries: 1, retryAfterBaseValue: 20, doNotRetry: [400, 401, 403, 404, 405, 409, 410, 422, 429, 451] },
+    // The throttling plugin keeps at most ten requests in flight, and comments three seconds apart.
+    // It must not sleep on a limit, nor hold a write back: that widens the window for a conflict.
+    throttle: {
+      id: newId(),
+      write: new Bottleneck.Group({ minTime: 0 }),
+      onRateLimit: () => false,
+      onSecondaryRateLimit: () => false,
+    },
+  });
+}

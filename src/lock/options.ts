@@ -1,0 +1,111 @@
+import * as v from "valibot";
+import type { Duration } from "../support/duration.js";
+import { LockError } from "../support/errors.js";
+import type { Holder } from "../support/holder.js";
+import * as input from "../support/input.js";
+import { DAY, SECOND } from "../support/time.js";
+import type { Target } from "./rules.js";
+import { MAX_HOLDERS } from "./state.js";
+import { waitEntries } from "./waiting.js";
+
+export interface AcquireOptions {
+  /** Why. Any text, up to 8 KiB. */
+  message?: string;
+  /** The longest wait. By default there is none, and a held key is `LOCK_HELD` at once. */
+  wait?: Duration;
+  /** Cancels the acquisition, which leaves the line and rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Called whenever the holders or the place in line change. The front is place 1. */
+  onWait?: (progress: { key: string; holders: Holder[]; place: number }) => void;
+  /** The longest pause between looks. By default it is under a second at the front, and grows behind. */
+  pollInterval?: Duration;
+  /**
+   * The hold also ends when this job or run attempt has completed. `"job"` without a job id means `"run"`.
+   * @defaultValue `"released"`
+   */
+  heldUntil?: "released" | "job" | "run";
+  /** The hold ends this long after it was taken or renewed, by the store's clock. At least 5 seconds. */
+  ttl?: Duration;
+  /** Records the attempt for {@link Locks.postUnlock}, before the first write. Implies `heldUntil: "job"`. */
+  postUnlock?: boolean;
+  /** A label such as `pr:12`, to release by. On its own it lets nobody in. */
+  owner?: string;
+  /** Enters, past the line, where every holder has this `owner`. Each hold is released on its own. */
+  reentrant?: boolean;
+  /**
+   * Up to this many hold the key at once, at most 100. A number unlike the present holders' is `INVALID_INPUT`.
+   * @defaultValue 1
+   */
+  maxHolders?: number;
+  /** A reader: up to 100 hold the key together, never beside an exclusive holder. */
+  shared?: boolean;
+  /**
+   * Higher is served first; equal, in order of arrival. No holder is put out.
+   * @defaultValue 0
+   */
+  priority?: number;
+  /** Such as a run number. It is refused with `SUPERSEDED` once a higher one has held the key. */
+  ordinal?: number;
+}
+
+export interface ReleaseOptions {
+  /** Recorded in the history. */
+  message?: string;
+  /** Also deletes the branch, and so the history, unless someone holds or waits or it remembers an `ordinal`. */
+  removeKey?: boolean;
+  /** A release waits out a rate limit, however long. This stops it. */
+  signal?: AbortSignal;
+}
+
+/** Which holds to end: one by its id, all of one owner, or by force all that there are. */
+export type ReleaseTarget = { id: string } | { owner: string } | { force: true };
+
+/** @internal */
+export const ttl = input.duration(5 * SECOND, 3650 * DAY);
+
+const acquireEntries = {
+  ...waitEntries,
+  wait: v.optional(input.duration(), 0),
+  message: v.optional(input.message, ""),
+  onWait: v.optional(input.callback<NonNullable<AcquireOptions["onWait"]>>()),
+  heldUntil: v.optional(input.oneOf("released", "job", "run")),
+  ttl: v.optional(ttl),
+  postUnlock: v.optional(input.flag),
+  owner: v.optional(input.label),
+  reentrant: v.optional(input.flag),
+  maxHolders: v.optional(input.wholeNumber(1, MAX_HOLDERS), 1),
+  shared: v.optional(input.flag),
+  priority: v.optional(input.wholeNumber(), 0),
+  ordinal: v.optional(input.wholeNumber()),
+};
+
+/** @internal */
+export type AcquireSettings = v.InferOutput<v.StrictObjectSchema<typeof acquireEntries, undefined>>;
+
+/** @internal */
+export function parseAcquireOptions(options: unknown, key: string | undefined): AcquireSettings {
+  const settings = input.parseOptions(acquireEntries, options, key);
+  if (settings.reentrant && settings.owner === undefined) {
+    throw new LockError("INVALID_INPUT", '"reentrant" needs an "owner", to tell whose holds may be joined.', { key });
+  }
+  if (settings.shared && settings.maxHolders > 1) {
+    throw new LockError("INVALID_INPUT", '"shared" and "maxHolders" exclude each other. Choose one.', { key });
+  }
+  return { ...settings, heldUntil: settings.heldUntil ?? (settings.postUnlock ? "job" : undefined) };
+}
+
+const releaseEntries = { message: v.optional(input.message), removeKey: v.optional(input.flag), signal: input.signal };
+
+/** @internal */
+export function parseReleaseOptions(options: unknown, key?: string): ReleaseOptions {
+  return input.parseOptions(releaseEntries, options, key);
+}
+
+/** @internal */
+export function parseReleaseTarget(options: unknown, key: string): [Target, ReleaseOptions] {
+  const targetEntries = { id: v.optional(input.label), owner: v.optional(input.label), force: v.optional(input.flag) };
+  const { id, owner, force, ...rest } = input.parseOptions({ ...targetEntries, ...releaseEntries }, options, key);
+  const targets: Target[] = [...(id ? [{ id }] : []), ...(owner ? [{ owner }] : []), ...(force ? [{ force }] : [])];
+  if (targets[0] && targets.length === 1) return [targets[0], rest];
+  throw new LockError("INVALID_INPUT", 'A release needs exactly one of "id", "owner" and "force: true".', { key });
+}

@@ -1,0 +1,223 @@
+// The stored format, version 1: lock-action's fields, and `branch_lock`. See docs/format.md.
+import * as v from "valibot";
+import { holdsFiles, type Commit } from "../store/store.js";
+import {
+  describeIssue,
+  FORMAT_VERSION,
+  formatCommitMessage,
+  Integer,
+  MAX_GROWN_BYTES,
+  MAX_RECORD_BYTES,
+  newerVersionProblem,
+  parseCommitMessage,
+  Timestamp,
+} from "../support/commit-message.js";
+import { byteLength, excerpt } from "../support/text.js";
+import { SECOND } from "../support/time.js";
+import { NEVER_LOCKED, type Change, type LockState, type Who } from "./state.js";
+
+const EXCERPT_LENGTH = 60;
+
+export interface Readable {
+  kind: "branch-lock" | "lock-action";
+  state: LockState;
+  change: Change;
+  date: number;
+}
+
+export interface Unreadable {
+  /** `corrupt` can be forced open. `foreign` (files, a recipe) and `newer` are never written to. */
+  kind: "corrupt" | "foreign" | "newer";
+  problem: string;
+}
+
+export type LockRecord = Readable | Unreadable;
+
+export function isReadable(record: LockRecord): record is Readable {
+  return "state" in record;
+}
+
+const optionalText = v.optional(v.string());
+const optionalInteger = v.optional(Integer);
+const optionalTime = v.optional(Timestamp);
+const who = {
+  actor: v.string(),
+  message: v.optional(v.string(), ""),
+  runUrl: optionalText,
+  pullRequest: optionalInteger,
+};
+const mode = { shared: v.optional(v.boolean()), maxHolders: v.optional(v.pipe(Integer, v.minValue(1))) };
+
+const Outer = v.looseObject({
+  message: v.optional(v.string(), ""),
+  state: v.picklist(["lock", "unlock"]),
+  actor: v.optional(v.string(), ""),
+  github_actions_workflow_run_url: optionalText,
+  pull_request_number: v.nullish(Integer),
+  branch_lock: v.optional(
+    v.looseObject({
+      version: v.literal(FORMAT_VERSION),
+      commit: v.string(),
+      at: Timestamp,
+      change: v.object({
+        event: v.string(),
+        by: v.optional(v.object(who)),
+        id: optionalText,
+        waitedMs: optionalInteger,
+        ended: v.optional(
+          v.array(
+            v.object({ id: v.string(), by: v.picklist(["holder", "other", "expiry", "run-ended"]), at: optionalTime }),
+          ),
+        ),
+        forced: v.optional(v.boolean()),
+      }),
+      holders: v.array(
+        v.looseObject({
+          id: v.string(),
+          ...who,
+          ...mode,
+          owner: optionalText,
+          acquiredAt: optionalTime,
+          expiresAt: optionalTime,
+          fencingToken: Integer,
+          until: v.optional(v.looseObject({ attempt: Integer, job: optionalInteger })),
+        }),
+      ),
+      line: v.array(
+        v.looseObject({
+          id: v.string(),
+          actor: optionalText,
+          ...mode,
+          priority: optionalInteger,
+          since: Timestamp,
+          due: optionalTime,
+        }),
+      ),
+      fencingToken: optionalInteger,
+      ordinal: optionalInteger,
+      openSince: optionalTime,
+      takenAt: optionalTime,
+      paceMs: optionalInteger,
+    }),
+  ),
+});
+
+export function decodeRecord(commit: Commit): LockRecord {
+  if (holdsFiles(commit)) return { kind: "foreign", problem: "it holds files" };
+  const json = parseCommitMessage(commit.message);
+  if (!json) return { kind: "corrupt", problem: "its message ends in no JSON object" };
+  const recipe = json.state === undefined && Object.keys(json).find((name) => name.startsWith("branch_lock_"));
+  if (recipe) return { kind: "foreign", problem: `it holds a ${recipe.slice("branch_lock_".length)} record` };
+  const newer = newerVersionProblem(json.branch_lock);
+  if (newer) return { kind: "newer", problem: newer };
+  const parsed = v.safeParse(Outer, json);
+  if (!parsed.success) return { kind: "corrupt", problem: describeIssue(parsed.issues) };
+
+  const {
+    message,
+    state: word,
+    actor,
+    github_actions_workflow_run_url,
+    pull_request_number,
+    branch_lock,
+    ...outer
+  } = parsed.output;
+  const described: Who = {
+    actor,
+    message,
+    runUrl: github_actions_workflow_run_url || undefined,
+    pullRequest: pull_request_number ?? undefined,
+  };
+  if (!branch_lock) {
+    const holders = word === "lock" ? [{ ...described, acquiredAt: commit.date }] : [];
+    const state = { ...NEVER_LOCKED, holders, at: commit.date, unknown: { outer, inner: {} } };
+    return { kind: "lock-action", state, change: { event: word, by: described }, date: commit.date };
+  }
+
+  // What is not named here is unknown, and carried along.
+  const {
+    version,
+    commit: commitId,
+    at,
+    change,
+    holders,
+    line,
+    fencingToken,
+    ordinal,
+    openSince,
+    takenAt,
+    paceMs,
+    ...inner
+  } = branch_lock;
+  if ((word === "lock") !== holders.length > 0)
+    return { kind: "corrupt", problem: `its state "${word}" contradicts its holders` };
+  // The commit's date is the server's word. The writer's own time only adds the fraction of a second.
+  const date = at >= commit.date && at < commit.date + SECOND && commit.date % SECOND === 0 ? at : commit.date;
+  const state: LockState = {
+    holders: holders.map((hold, index) => ({
+      ...hold,
+      message: index === holders.length - 1 ? message : hold.message,
+      acquiredAt: hold.acquiredAt ?? date,
+    })),
+    line,
+    fencingToken,
+    ordinal,
+    at,
+    openSince: openSince ?? date,
+    takenAt,
+    paceMs,
+    unknown: { outer, inner },
+  };
+  return { kind: "branch-lock", state, change: { ...change, by: change.by ?? described }, date };
+}
+
+/**
+ * The commit message. Where the record is too large, text that is only for show is left out. Undefined
+ * if a change that adds a holder or a waiter does not fit even so; every other change always fits.
+ */
+export function encodeRecord(state: LockState, change: Change, commitId: string): string | undefined {
+  const adds = change.event === "lock" || change.event === "wait";
+  const full = format(state, change, commitId);
+  if (byteLength(full) <= (adds ? MAX_GROWN_BYTES : MAX_RECORD_BYTES)) return full;
+
+  const leanState: LockState = {
+    ...state,
+    holders: state.holders.map((hold, index) => (index === state.holders.length - 1 ? hold : { ...hold, message: "" })),
+    line: state.line.map((waiter) => ({ ...waiter, actor: undefined })),
+  };
+  const leanChange =
+    change.event === "lock"
+      ? change
+      : { ...change, by: { ...change.by, message: excerpt(change.by.message, EXCERPT_LENGTH) } };
+  const lean = format(leanState, leanChange, commitId);
+  return adds && byteLength(lean) > MAX_GROWN_BYTES ? undefined : lean;
+}
+
+function format({ holders, unknown, openSince, ...rest }: LockState, change: Change, commitId: string): string {
+  // The outer fields describe the newest holder, whose message they keep whole, or else the writer.
+  const newest = holders.at(-1);
+  const described = newest ?? change.by;
+  return formatCommitMessage(`${change.event} by ${change.by.actor}: ${change.by.message}`, {
+    message: described.message,
+    state: newest ? "lock" : "unlock",
+    actor: described.actor,
+    github_actions_workflow_run_url: described.runUrl ?? "",
+    pull_request_number: described.pullRequest,
+    ...unknown?.outer,
+    branch_lock: {
+      version: FORMAT_VERSION,
+      commit: commitId,
+      change: { ...change, by: newest && change.event !== "lock" ? withoutEmptyMessage(change.by) : undefined },
+      holders: holders.map((hold) =>
+        withoutEmptyMessage({ ...hold, message: hold === newest ? "" : excerpt(hold.message, EXCERPT_LENGTH) }),
+      ),
+      ...rest,
+      openSince: rest.line.length > 0 ? openSince : undefined,
+      ...unknown?.inner,
+    },
+  });
+}
+
+function withoutEmptyMessage(who: Who): Partial<Who> {
+  return { ...who, message: who.message || undefined };
+}

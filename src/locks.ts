@@ -1,0 +1,199 @@
+// `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
+import * as v from "valibot";
+import { connect, type ConnectionOptions } from "./connect.js";
+import { readAudit, type Audit } from "./history/audit.js";
+import { readHistory, type HistoryEntry, type HistoryOptions } from "./history/entries.js";
+import { acquireAll, acquireAny, releaseAll, scoped, settleAll } from "./lock/acquire.js";
+import { whoIs } from "./lock/context.js";
+import type { Lock } from "./lock/handle.js";
+import * as inspect from "./lock/inspect.js";
+import type { Key } from "./lock/key.js";
+import { Keyspace } from "./lock/keyspace.js";
+import {
+  parseAcquireOptions,
+  parseReleaseOptions,
+  parseReleaseTarget,
+  type AcquireOptions,
+  type ReleaseOptions,
+  type ReleaseTarget,
+} from "./lock/options.js";
+import { releaseKey } from "./lock/release.js";
+import { whileHeld } from "./lock/scope.js";
+import type { LockStatus } from "./lock/status.js";
+import { beginWaiting, waitEntries, type WaitOptions } from "./lock/waiting.js";
+import type { Duration } from "./support/duration.js";
+import { hasCode } from "./support/errors.js";
+import * as input from "./support/input.js";
+
+/** The holds of one {@link Locks.acquireAll}. */
+export interface LockGroup extends AsyncDisposable {
+  /** In the order in which the keys were given. */
+  readonly locks: Lock[];
+  /** Releases every one, even if one fails. Answers whether any hold was ended. */
+  release(options?: ReleaseOptions): Promise<boolean>;
+}
+
+/** The locks of one store. A failure is a {@link LockError}; an abort rejects with the signal's reason. */
+export interface Locks {
+  /** Takes the key. If it fails, nothing stays held, or the error is `OUTCOME_UNKNOWN` with the id to release. */
+  acquire(key: string, options?: AcquireOptions): Promise<Lock>;
+  /** As {@link acquire}, but undefined in place of `LOCK_HELD` and `LOCK_TIMEOUT`. */
+  tryAcquire(key: string, options?: AcquireOptions): Promise<Lock | undefined>;
+  /** Takes all the keys or none, within one `wait`. No order of keys can deadlock. */
+  acquireAll(keys: string[], options?: AcquireOptions): Promise<LockGroup>;
+  /** Takes one key of a pool. `lock.key` says which. */
+  acquireAny(keys: string[], options?: AcquireOptions): Promise<Lock>;
+  /**
+   * Holds the key while `work` runs, and renews a `ttl` by itself. With neither `heldUntil` nor `ttl`, the hold
+   * is bound to the job in Actions, and elsewhere takes a five-minute `ttl`.
+   *
+   * Rejects with the callback's own error if there is one, and otherwise with `LOCK_LOST` if the hold ended early.
+   */
+  withLock<T>(key: string, work: (lock: Lock) => T | Promise<T>): Promise<T>;
+  withLock<T>(key: string, options: AcquireOptions | undefined, work: (lock: Lock) => T | Promise<T>): Promise<T>;
+  /** Answers whether it ended a hold. It is safe to repeat. */
+  release(key: string, options: ReleaseTarget & ReleaseOptions): Promise<boolean>;
+  /** In an action's post step: undoes what `postUnlock: true` began in this store. Answers the keys that it freed. */
+  postUnlock(options?: ReleaseOptions): Promise<string[]>;
+  /** Rejects with `NOT_HOLDER` unless `id` holds the key. */
+  assertHeld(key: string, id: string): Promise<void>;
+  check(key: string): Promise<LockStatus>;
+  /** Waits until nobody holds the key. It takes nothing, so the key may be held again at once. */
+  waitUntilFree(key: string, options?: WaitOptions): Promise<LockStatus>;
+  /** The status of every key, by name. */
+  list(): Promise<LockStatus[]>;
+  /** Deletes the branches, and so the history, of keys that have been free for `idleFor`. Answers those keys. */
+  prune(options: { idleFor: Duration; dryRun?: boolean; signal?: AbortSignal }): Promise<string[]>;
+  /** The key's commits, newest first, fetched as they are consumed. */
+  history(key: string, options?: HistoryOptions): AsyncGenerator<HistoryEntry, void, undefined>;
+  /** Who held the key, when, and how each hold ended. Without a key it covers all. */
+  audit(key?: string): Promise<Audit>;
+}
+
+type Work<T> = (lock: Lock) => T | Promise<T>;
+
+const KeyList = v.pipe(v.array(v.unknown(), "an array of keys"), v.nonEmpty("at least one key"));
+
+const historyEntries = {
+  limit: v.optional(input.wholeNumber(0)),
+  since: v.optional(input.date),
+  until: v.optional(input.date),
+  actor: v.optional(input.label),
+  signal: input.signal,
+};
+
+/**
+ * Makes no request. Throws `INVALID_INPUT` if an option is wrong, or GitHub lacks a token or a repository.
+ *
+ * @example
+ * ```ts
+ * const locks = createLocks();
+ * await locks.withLock("production", { wait: "10m" }, (lock) => deploy(lock.signal));
+ * ```
+ */
+export function createLocks(options?: ConnectionOptions): Locks {
+  const connection = connect(options);
+  const { caller, journal, log, store } = connection;
+  const keyspace = new Keyspace(connection, connection.keyPrefix ?? "lock__");
+  const keysOf = (given: unknown): Key[] => [
+    ...new Set(input.parseInput(KeyList, given, "The keys").map((name) => keyspace.key(name))),
+  ];
+  const release = (key: Key, target: ReleaseTarget, { message, removeKey, signal }: ReleaseOptions): Promise<boolean> =>
+    releaseKey(key, target, whoIs(caller, message), { key: key.name, log, signal, outlastsLimits: true }, removeKey);
+
+  const locks: Locks = {
+    acquire: (key, settings) => locks.acquireAny([key], settings),
+
+    tryAcquire: (key, settings) =>
+      locks.acquire(key, settings).catch((error: unknown) => {
+        if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return undefined;
+        throw error;
+      }),
+
+    async acquireAny(names, settings) {
+      const keys = keysOf(names);
+      return acquireAny(keyspace, keys, parseAcquireOptions(settings, keys[0]?.name));
+    },
+
+    async acquireAll(names, settings) {
+      const keys = keysOf(names);
+      const handles = await acquireAll(keyspace, keys, parseAcquireOptions(settings, keys[0]?.name));
+      return {
+        locks: [...handles],
+        release: (releaseOptions) => releaseAll(handles, releaseOptions),
+        [Symbol.asyncDispose]: () => releaseAll(handles).then(() => undefined),
+      };
+    },
+
+    async withLock<T>(name: string, second: AcquireOptions | Work<T> | undefined, third?: Work<T>): Promise<T> {
+      const key = keyspace.key(name);
+      const [settings, callback] =
+        typeof second === "function" && third === undefined ? [undefined, second] : [second, third];
+      const work = input.parseInput(input.callback<Work<T>>(), callback, "The last argument", key.name);
+      const handle = await acquireAny(keyspace, [key], scoped(connection, parseAcquireOptions(settings, key.name)));
+      return whileHeld(handle, log, () => work(handle));
+    },
+
+    async release(name, settings) {
+      const key = keyspace.key(name);
+      return release(key, ...parseReleaseTarget(settings, key.name));
+    },
+
+    async postUnlock(settings) {
+      const releaseOptions = parseReleaseOptions(settings);
+      const own = journal.pending().filter((pending) => pending.store.toLowerCase() === store.location.toLowerCase());
+      const freed = await settleAll(own, async ({ prefix, key: name, id, head }) => {
+        const key = (prefix === keyspace.prefix ? keyspace : new Keyspace(connection, prefix)).key(name);
+        if (head && !key.branch.head) key.branch.assume(head);
+        const hasEnded = await release(key, { id }, releaseOptions);
+        journal.forget(id);
+        return hasEnded ? [name] : [];
+      });
+      return freed.flat();
+    },
+
+    async assertHeld(name, id) {
+      const key = keyspace.key(name);
+      return inspect.assertHeld(
+        key,
+        input.parseInput(input.label, id, "The id", key.name),
+        keyspace.operation(key.name),
+      );
+    },
+
+    async check(name) {
+      const key = keyspace.key(name);
+      return inspect.check(key, keyspace.operation(key.name));
+    },
+
+    async waitUntilFree(name, settings) {
+      const key = keyspace.key(name);
+      return inspect.waitUntilFree(
+        key,
+        beginWaiting(key.name, log, input.parseOptions(waitEntries, settings, key.name)),
+      );
+    },
+
+    list: () => inspect.list(keyspace, keyspace.operation(undefined)),
+
+    async prune(settings) {
+      const entries = { idleFor: input.duration(), dryRun: v.optional(input.flag, false), signal: input.signal };
+      const { idleFor, dryRun, signal } = input.parseOptions(entries, settings);
+      return inspect.prune(keyspace, idleFor, dryRun, { key: undefined, log, signal, outlastsLimits: true });
+    },
+
+    async *history(name, settings) {
+      const key = keyspace.key(name);
+      const filter = input.parseOptions(historyEntries, settings, key.name);
+      yield* readHistory(key, filter, keyspace.operation(key.name, filter.signal));
+    },
+
+    async audit(name) {
+      const keys = name === undefined ? [] : [keyspace.key(name)];
+      const operation = keyspace.operation(keys[0]?.name);
+      if (name === undefined) for await (const { key } of keyspace.all(operation)) keys.push(key);
+      return readAudit(keys, operation);
+    },
+  };
+  return locks;
+}

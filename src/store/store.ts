@@ -1,0 +1,96 @@
+import type { LockError } from "../support/errors.js";
+import type { Operation } from "../support/operation.js";
+import type { StoreTime } from "../support/time.js";
+
+/** @internal */
+export interface Commit {
+  sha: string;
+  parent: string | undefined;
+  message: string;
+  /** Epoch milliseconds. Git keeps whole seconds. */
+  date: number;
+  tree: string;
+}
+
+/**
+ * How an append ended. Only `landed` is proof; after any other, the log has the last word.
+ * @internal
+ */
+export type Appended =
+  | { outcome: "landed"; commit: Commit }
+  /** The head was not the given parent. */
+  | { outcome: "conflict" }
+  /** The request is over, and did not move the branch. */
+  | { outcome: "refused"; error: LockError }
+  /** It may have landed, or may still land. */
+  | { outcome: "unclear"; error: unknown };
+
+/**
+ * Where locks are kept: an append-only log for each branch, with compare-and-swap on its head.
+ * Make one with {@link gitStore} or {@link memoryStore}. Its methods are not public.
+ */
+export interface Store {
+  /** Names the store in messages. It never holds a credential. */
+  readonly location: string;
+  /**
+   * How far a read may lag behind a write.
+   * @internal
+   */
+  readonly lagMs: number;
+  /**
+   * Shortens the pauses between looks where a look is cheap. At most 1.
+   * @internal
+   */
+  readonly pauseScale: number;
+  /**
+   * Undefined until the store has been heard from.
+   * @internal
+   */
+  now(): StoreTime | undefined;
+  /** @internal */
+  read(branch: string, operation: Operation): Promise<Commit | undefined>;
+  /**
+   * Whether `head` is the head right now, with no lag, and changing nothing.
+   * @internal
+   */
+  isHead(branch: string, head: Commit | undefined, operation: Operation): Promise<boolean>;
+  /**
+   * Sends one compare-and-swap, once. Without a parent it creates the branch.
+   * @internal
+   */
+  append(branch: string, parent: Commit | undefined, message: string, operation: Operation): Promise<Appended>;
+  /**
+   * Newest first, from the head or from the commit `from`. Later writes do not disturb it.
+   * @internal
+   */
+  log(branch: string, operation: Operation, options?: { from?: string; pageSize?: number }): AsyncIterable<Commit>;
+  /** @internal */
+  list(prefix: string, operation: Operation): AsyncIterable<{ branch: string; head: Commit }>;
+  /**
+   * Deletes the branch only if `head` is its head. Answers whether it did.
+   * @internal
+   */
+  remove(branch: string, head: Commit, operation: Operation): Promise<boolean>;
+}
+
+/**
+ * The id of the tree with no files, in SHA-1 and in SHA-256 repositories.
+ * @internal
+ */
+export const EMPTY_TREES = [
+  "4b825dc642cb6eb9a060e54bf8d69288fbee4904",
+  "6ef19b41225c5369f1c104d45d8d85efa9b057b53b14b4b9b939dd74decc5321",
+] as const;
+
+/** @internal */
+export function holdsFiles(commit: Commit): boolean {
+  return !EMPTY_TREES.some((tree) => tree === commit.tree);
+}
+
+/**
+ * The time of a store that has no server.
+ * @internal
+ */
+export function exactly(time: number): StoreTime {
+  return { earliest: time, latest: time };
+}

@@ -1,0 +1,72 @@
+import type { Holder } from "./holder.js";
+import { safeLine } from "./text.js";
+
+/**
+ * What went wrong. Later releases may add codes.
+ *
+ * - `LOCK_HELD`: the key is taken, and the call was not to wait.
+ * - `LOCK_TIMEOUT`: the wait ran out.
+ * - `LOCK_LOST`: a hold ended, or may have ended, before its holder released it.
+ * - `NOT_HOLDER`: the id or claim does not hold the key.
+ * - `SUPERSEDED`: a higher `ordinal` has held the key, or a sequence was stopped.
+ * - `INVALID_INPUT`: an argument or setting is wrong, or beyond a limit.
+ * - `CORRUPT_STATE`: the branch holds no record that this release can read.
+ * - `PERMISSION_DENIED`: the token or a repository rule refuses the request.
+ * - `RATE_LIMITED`: a rate limit lasts longer than the call may wait.
+ * - `STORE_UNAVAILABLE`: the store kept failing. Nothing was changed.
+ * - `OUTCOME_UNKNOWN`: a write may have landed, or may still land.
+ */
+export type LockErrorCode =
+  | "LOCK_HELD"
+  | "LOCK_TIMEOUT"
+  | "LOCK_LOST"
+  | "NOT_HOLDER"
+  | "SUPERSEDED"
+  | "INVALID_INPUT"
+  | "CORRUPT_STATE"
+  | "PERMISSION_DENIED"
+  | "RATE_LIMITED"
+  | "STORE_UNAVAILABLE"
+  | "OUTCOME_UNKNOWN";
+
+/** Every failure of this library, except an abort, which rejects with the signal's reason. */
+export class LockError extends Error {
+  override readonly name: string = "LockError";
+  readonly code: LockErrorCode;
+  /** The key, or the recipe's name, where the call concerned one. */
+  readonly key: string | undefined;
+  /** Who holds the key, with `LOCK_HELD`, `LOCK_TIMEOUT` and `NOT_HOLDER`. */
+  readonly holders: Holder[] | undefined;
+  /** With `OUTCOME_UNKNOWN`: the id to release once the store answers again. */
+  readonly id: string | undefined;
+
+  constructor(
+    code: LockErrorCode,
+    message: string,
+    details: { key?: string; holders?: Holder[]; id?: string; cause?: unknown } = {},
+  ) {
+    super(safeLine(message), details.cause === undefined ? undefined : { cause: details.cause });
+    this.code = code;
+    this.key = details.key;
+    this.holders = details.holders;
+    this.id = details.id;
+  }
+}
+
+/**
+ * A failure that may pass by itself: an outage, or a rate limit that lifts after `retryAfterMs`.
+ * @internal
+ */
+export class TransientError extends LockError {
+  readonly retryAfterMs: number | undefined;
+
+  constructor(message: string, details: { key?: string; cause?: unknown; retryAfterMs?: number }) {
+    super(details.retryAfterMs === undefined ? "STORE_UNAVAILABLE" : "RATE_LIMITED", message, details);
+    this.retryAfterMs = details.retryAfterMs;
+  }
+}
+
+/** @internal */
+export function hasCode(error: unknown, ...codes: LockErrorCode[]): error is LockError {
+  return error instanceof LockError && codes.includes(error.code);
+}

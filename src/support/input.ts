@@ -1,0 +1,118 @@
+// What callers pass in: a schema for each kind of value, and one way to refuse a bad one.
+import * as v from "valibot";
+import { formatDuration, parseDuration } from "./duration.js";
+import { LockError } from "./errors.js";
+import { byteLength, excerpt } from "./text.js";
+
+export const MAX_MESSAGE_BYTES = 8 * 1024;
+const MAX_LABEL_BYTES = 128;
+
+/** A schema from a function that answers the clean value, or undefined where it is not `expected`. */
+export function kind<T>(expected: string, clean: (value: unknown) => T | undefined): v.GenericSchema<unknown, T> {
+  return v.pipe(
+    v.unknown(),
+    v.rawTransform(({ dataset, addIssue, NEVER }) => {
+      const value = clean(dataset.value);
+      if (value !== undefined) return value;
+      addIssue({ message: expected });
+      return NEVER;
+    }),
+  );
+}
+
+export function duration(shortestMs = 0, longestMs = Infinity): v.GenericSchema<unknown, number> {
+  const least = shortestMs > 0 ? `, at least ${formatDuration(shortestMs)}` : "";
+  const most = longestMs < Infinity ? `, at most ${formatDuration(longestMs)}` : "";
+  return kind(
+    `a duration with a unit, such as "90s" or "10m" (a number means milliseconds)${least}${most}`,
+    (value) => {
+      const ms = parseDuration(value);
+      return ms !== undefined && ms >= shortestMs && ms <= longestMs ? Math.ceil(ms) : undefined;
+    },
+  );
+}
+
+/** Takes digits as text too, since that is how Actions hands numbers over. */
+export function wholeNumber(lowest = -Infinity, highest = Infinity): v.GenericSchema<unknown, number> {
+  const range = highest < Infinity ? ` from ${lowest} to ${highest}` : lowest > -Infinity ? `, at least ${lowest}` : "";
+  return kind(`a whole number${range}`, (value) => {
+    const number = typeof value === "string" && /^\s*[+-]?\d+\s*$/.test(value) ? Number(value) : value;
+    return typeof number === "number" && Number.isSafeInteger(number) && number >= lowest && number <= highest
+      ? number
+      : undefined;
+  });
+}
+
+export function text(maxBytes: number): v.GenericSchema<unknown, string> {
+  return kind(`text of at most ${maxBytes / 1024} KiB`, (value) =>
+    typeof value === "string" && byteLength(value) <= maxBytes ? value : undefined,
+  );
+}
+
+export function oneOf<const T extends string>(...choices: T[]): v.GenericSchema<unknown, T> {
+  return kind(`one of ${choices.map((choice) => `"${choice}"`).join(", ")}`, (value) =>
+    choices.find((choice) => typeof value === "string" && choice === value.trim().toLowerCase()),
+  );
+}
+
+export function callback<F>(): v.GenericSchema<unknown, F> {
+  return kind("a function", (value) => (typeof value === "function" ? (value as F) : undefined));
+}
+
+/** A name or an id. Spaces and line ends around it are dropped. */
+export const label = kind(`text on one line, of 1 to ${MAX_LABEL_BYTES} bytes`, (value) => {
+  const trimmed = typeof value === "string" ? value.trim() : "";
+  return trimmed && byteLength(trimmed) <= MAX_LABEL_BYTES && !/[\p{Cc}\p{Cs}]/u.test(trimmed) ? trimmed : undefined;
+});
+
+/** Labels as an array, or as text separated by commas or line ends. */
+export const labels = v.pipe(
+  kind("a list of at least one name", (value): unknown[] | undefined => {
+    const list: unknown = typeof value === "string" ? splitList(value) : value;
+    return Array.isArray(list) && list.length > 0 ? list : undefined;
+  }),
+  v.array(label),
+  v.check((list) => new Set(list).size === list.length, "a list in which no name stands twice"),
+);
+
+export function splitList(list: string): string[] {
+  return list.split(/[,\r\n]/).flatMap((item) => item.trim() || []);
+}
+
+export const message = text(MAX_MESSAGE_BYTES);
+export const flag = v.boolean("true or false");
+export const date = v.date("a valid Date");
+export const signal = v.optional(v.instance(AbortSignal, "an AbortSignal"));
+
+/** The clean value, or `INVALID_INPUT` with what was expected of `name` and what came. */
+export function parseInput<T>(schema: v.GenericSchema<unknown, T>, value: unknown, name: string, key?: string): T {
+  const result = v.safeParse(schema, value, { abortEarly: true });
+  if (result.success) return result.output;
+  const [issue] = result.issues;
+  const field = v.getDotPath(issue);
+  const subject = field === null ? name : `"${field}" in ${name.replace(/^The/, "the")}`;
+  let problem = `must be ${issue.message}, but is ${describe(issue.input)}`;
+  if (issue.type.endsWith("object") && field === null) problem = `must be an object, but is ${describe(issue.input)}`;
+  else if (issue.expected === "never") problem = "is not known. Check its spelling";
+  else if (issue.input === undefined) problem = "is missing";
+  throw new LockError("INVALID_INPUT", `${subject} ${problem}.`, { key });
+}
+
+/** Parses an options object that may be left out. A misspelt option is refused, not ignored. */
+export function parseOptions<E extends v.ObjectEntries>(
+  entries: E,
+  options: unknown,
+  key?: string,
+): v.InferOutput<v.StrictObjectSchema<E, undefined>> {
+  const schema = v.strictObject(entries) as v.GenericSchema<unknown, v.InferOutput<v.StrictObjectSchema<E, undefined>>>;
+  return parseInput(schema, options ?? {}, "The options", key);
+}
+
+function describe(value: unknown): string {
+  if (typeof value === "string") {
+    return value.length > 80 ? `${byteLength(value)} bytes long` : JSON.stringify(value);
+  }
+  if (Array.isArray(value)) return `[${excerpt(value.map(describe).join(", "), 120)}]`;
+  if (typeof value === "function") return "a function";
+  return typeof value === "object" && value !== null && !(value instanceof Date) ? "an object" : String(value);
+}

@@ -1,0 +1,18 @@
+/** The object without its undefined fields, so that "where known" means absent. */
+export function defined<T extends object>(object: T): T {
+  const kept: Partial<T> = {};
+  for (const name in object) if (object[name] !== undefined) kept[name] = object[name];
+  return kept as T;
+}
+
+/** Sets an entry as the newest, and forgets the oldest once there are more than `limit`. */
+export function setRecent<K, V>(map: Map<K, V>, key: K, value: V, limit: number): void {
+  map.delete(key);
+  map.set(key, value);
+  if (map.size > limit) map.delete(map.keys().next().value as K);
+}
+
+/** Orders by code unit, which is the same on every machine and in every locale. */
+export function compareText(a: string, b: string): number {
+  return a < b ? -1 : Number(a > b);
+}

@@ -1,0 +1,88 @@
+import pRetry from "p-retry";
+import { formatDuration } from "./duration.js";
+import { TransientError } from "./errors.js";
+import type { Log } from "./logger.js";
+import { HOUR, monotonicNow, SECOND, sleep } from "./time.js";
+
+/** How long a step keeps trying when its call has no deadline of its own. */
+const PATIENCE_MS = 20 * SECOND;
+/** A primary rate limit lifts within the hour; the second hour is for one that returns at once. */
+const LONGEST_LIMIT_MS = 2 * HOUR;
+
+/** One call of the public API, as each of its steps needs to know it. */
+export interface Operation {
+  readonly key: string | undefined;
+  readonly log: Log;
+  readonly signal?: AbortSignal | undefined;
+  /** Monotonic time after which no retry or pause begins. */
+  readonly deadline?: number | undefined;
+  /** Waits for a rate limit to lift even where that takes longer than its patience. */
+  readonly outlastsLimits?: boolean;
+  /** Monotonic time at which its latest rate-limit pause ended. */
+  resumedAt?: number;
+}
+
+/** The monotonic deadline of a call that may wait `waitMs`; none for a call that does not wait. */
+export function deadlineIn(waitMs: number): number | undefined {
+  return waitMs > 0 ? monotonicNow() + waitMs : undefined;
+}
+
+/** How much longer one step of an operation may go on failing. */
+export class Patience {
+  readonly #operation: Operation;
+  readonly #startedAt = monotonicNow();
+  #until: number;
+
+  constructor(operation: Operation) {
+    this.#operation = operation;
+    this.#until = operation.deadline ?? this.#startedAt + PATIENCE_MS;
+  }
+
+  get remainingMs(): number {
+    return Math.max(0, this.#until - monotonicNow());
+  }
+
+  /** Waits for a rate limit to lift, or throws it at once if there is no time for that. */
+  async sitOut(limit: TransientError): Promise<void> {
+    const operation = this.#operation;
+    const pauseMs = (limit.retryAfterMs ?? 0) + Math.random() * SECOND;
+    if (operation.outlastsLimits && monotonicNow() - this.#startedAt < LONGEST_LIMIT_MS) {
+      this.#until = monotonicNow() + pauseMs + PATIENCE_MS;
+    }
+    if ((limit.retryAfterMs ?? 0) >= this.remainingMs) throw limit;
+    operation.log.warn(`GitHub's rate limit is reached. Pausing for ${formatDuration(pauseMs)}.`);
+    await sleep(Math.min(pauseMs, this.remainingMs), operation.signal);
+    operation.resumedAt = monotonicNow();
+  }
+}
+
+/**
+ * Repeats `attempt` through outages and rate limits. Only for requests that are safe to repeat and
+ * to forget: p-retry drops a success if the signal fired meanwhile.
+ */
+export async function persist<T>(operation: Operation, attempt: () => Promise<T>): Promise<T> {
+  const patience = new Patience(operation);
+  try {
+    return await pRetry(attempt, {
+      retries: Infinity,
+      minTimeout: 200,
+      maxTimeout: 8 * SECOND,
+      randomize: true,
+      signal: operation.signal,
+      maxRetryTime: operation.outlastsLimits ? Infinity : patience.remainingMs,
+      shouldConsumeRetry: ({ error }) => !isRateLimit(error),
+      async onFailedAttempt({ error, retriesConsumed }) {
+        if (isRateLimit(error)) return patience.sitOut(error);
+        if (!(error instanceof TransientError) || patience.remainingMs === 0) throw error;
+        if (retriesConsumed === 2) operation.log.warn(`Still trying. ${error.message}`);
+      },
+    });
+  } catch (error) {
+    operation.signal?.throwIfAborted();
+    throw error;
+  }
+}
+
+export function isRateLimit(error: unknown): error is TransientError & { retryAfterMs: number } {
+  return error instanceof TransientError && error.retryAfterMs !== undefined;
+}
