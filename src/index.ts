@@ -6,6 +6,7 @@ export type { ConnectionOptions } from "./connect.js";
 export type { Audit, HoldStats } from "./history/audit.js";
 export type { HistoryEntry, HistoryOptions } from "./history/entries.js";
 export type { AuditedHold, AuditProblem } from "./history/holds.js";
+export { formatAudit, type AuditFormat } from "./history/report/format.js";
 export type { RunContext } from "./lock/context.js";
 export type { Lock } from "./lock/handle.js";
 export type { AcquireOptions, ReleaseOptions, ReleaseTarget } from "./lock/options.js";
@@ -19,3 +20,21 @@ export type { Duration } from "./support/duration.js";
 export { LockError, type LockErrorCode } from "./support/errors.js";
 export type { Holder } from "./support/holder.js";
 export type { Logger } from "./support/logger.js";
+
+export type { Deployment, DeploymentState, DeploymentStatus } from "./github/deployments.js";
+export type { CommentResult } from "./recipes/deploy-comments.js";
+export {
+  createDeployLocks,
+  type DeployLockOptions,
+  type DeployLocks,
+  type DeployLocksOptions,
+  type DeploymentOptions,
+} from "./recipes/deploy-locks.js";
+export type { DeployDetails, DeployLock } from "./recipes/deploy-state.js";
+export { createDeployments, type Deployments } from "./recipes/deployments.js";
+export { parseLockCommand, type LockCommand, type LockCommandOptions } from "./recipes/lock-command.js";
+export type { Job } from "./recipes/queue-state.js";
+export { createJobQueue, type JobQueue, type StartedJob, type WorkerOptions } from "./recipes/queue.js";
+export { createRunOrder, type RunOrder } from "./recipes/run-order.js";
+export type { Turn } from "./recipes/sequence-state.js";
+export { createSequence, type Sequence } from "./recipes/sequence.js";

@@ -18,7 +18,6 @@ import {
   type ReleaseTarget,
 } from "./lock/options.js";
 import { releaseKey } from "./lock/release.js";
-import { whileHeld } from "./lock/scope.js";
 import type { LockStatus } from "./lock/status.js";
 import { beginWaiting, waitEntries, type WaitOptions } from "./lock/waiting.js";
 import type { Duration } from "./support/duration.js";
@@ -127,11 +126,9 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     async withLock<T>(name: string, second: AcquireOptions | Work<T> | undefined, third?: Work<T>): Promise<T> {
       const key = keyspace.key(name);
-      const [settings, callback] =
-        typeof second === "function" && third === undefined ? [undefined, second] : [second, third];
-      const work = input.parseInput(input.callback<Work<T>>(), callback, "The last argument", key.name);
+      const [settings, work] = input.optionsAndCallback<Work<T>>(second, third, key.name);
       const handle = await acquireAny(keyspace, [key], scoped(connection, parseAcquireOptions(settings, key.name)));
-      return whileHeld(handle, log, () => work(handle));
+      return handle.guard(() => work(handle));
     },
 
     async release(name, settings) {

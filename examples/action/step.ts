@@ -1,4 +1,5 @@
 // What the main step and the post step share: inputs, the connection, and how a failure is reported.
+import { setFlagsFromString } from "node:v8";
 import * as core from "@actions/core";
 import { createLocks, LockError, type Locks } from "branch-lock";
 
@@ -40,12 +41,14 @@ export async function connect(): Promise<Locks> {
     repository: `${text("repo_owner") ?? owner ?? ""}/${text("repo_name") ?? name ?? ""}`,
     keyPrefix: core.getInput("key_prefix"),
     context: { jobId: text("job_id") },
-    logger: core,
+    logger: { info: core.info, warn: core.warning },
   });
 }
 
 /** Runs a step. The signal aborts when the job is cancelled, so that a waiter can leave the line. */
 export async function runStep(step: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  // Node would optimise its HTTP parser, which is WebAssembly, in the background, and wait for that before it exits.
+  setFlagsFromString("--liftoff-only");
   const cancelled = new AbortController();
   for (const name of ["SIGINT", "SIGTERM"])
     process.once(name, () => cancelled.abort(new Error("The step was cancelled.")));

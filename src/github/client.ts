@@ -26,6 +26,8 @@ export interface Request<T> {
   reply: v.GenericSchema<unknown, T>;
   /** What the token needs for it, such as `contents: write`. */
   permission: string;
+  /** What a 404 is about, such as `run 12`, where that is not the repository. */
+  subject?: string;
   /** Another repository than the client's own. */
   repository?: string;
   /** Asks with the ETag of the last reply. An unchanged answer uses no rate limit. */
@@ -45,6 +47,20 @@ export function graphql<T>(
     v.transform((body) => body.data),
   );
   return { route: GRAPHQL, parameters: { query, variables }, reply, permission };
+}
+
+export interface Page<T> {
+  nodes: T[];
+  pageInfo: { hasNextPage: boolean; endCursor: string | null };
+}
+
+/** The reply to a query for one connection of a repository, which the query names `page`. */
+export function pageOf<T>(node: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, Page<T>> {
+  const pageInfo = v.object({ hasNextPage: v.boolean(), endCursor: v.nullable(v.string()) });
+  return v.pipe(
+    v.object({ repository: v.object({ page: v.object({ nodes: v.array(node), pageInfo }) }) }),
+    v.transform(({ repository }) => repository.page),
+  );
 }
 
 const ErrorWithReply = v.object({ response: v.object({ status: v.number(), headers: v.looseObject({}) }) });
@@ -82,9 +98,27 @@ export class GitHubClient {
     }
   }
 
+  /** The pages of a GraphQL connection. `requestAfter` builds the request for the page after a cursor. */
+  async *cursorPages<T>(
+    requestAfter: (cursor: string | null) => Request<Page<T>>,
+    operation: Operation,
+  ): AsyncGenerator<T[]> {
+    let cursor: string | null = null;
+    do {
+      const { nodes, pageInfo }: Page<T> = await this.fetch(requestAfter(cursor), operation);
+      yield nodes;
+      cursor = pageInfo.hasNextPage ? pageInfo.endCursor : null;
+    } while (cursor !== null);
+  }
+
   async #exchange<T>(request: Request<T>, operation: Operation, settings: { retries?: number }): Promise<T> {
     const repository = request.repository ?? this.repository;
-    const purpose: Purpose = { key: operation.key, repository, permission: request.permission };
+    const purpose: Purpose = {
+      key: operation.key,
+      repository,
+      permission: request.permission,
+      subject: request.subject,
+    };
     const name = request.conditional ? JSON.stringify([request.route, repository, request.parameters]) : "";
     const remembered = this.#remembered.get(name);
     const octokit = await (this.#octokit ??= this.#load());

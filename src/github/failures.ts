@@ -16,6 +16,7 @@ export interface Purpose {
   key: string | undefined;
   repository: string;
   permission: string;
+  subject?: string | undefined;
 }
 
 /** GitHub understood the request and said no. GraphQL says so with status 200. */
@@ -83,7 +84,11 @@ export function dateOf(headers: Reply["headers"]): number {
   return Date.parse(String(headers.date)) || Date.now();
 }
 
-function explain(status: number, reason: string, { repository, permission }: Purpose): [LockErrorCode, string] {
+function explain(
+  status: number,
+  reason: string,
+  { repository, permission, subject }: Purpose,
+): [LockErrorCode, string] {
   const said = `GitHub said: ${reason}`;
   if (status === 401) return ["PERMISSION_DENIED", `The token is wrong or has expired. Pass a valid one. ${said}`];
   if (
@@ -102,7 +107,7 @@ function explain(status: number, reason: string, { repository, permission }: Pur
     const cure = `Check the name, and that the token has "${permission}" there (GITHUB_TOKEN covers only its own repository)`;
     return [
       "PERMISSION_DENIED",
-      `The repository ${repository} does not exist, or the token has no access to it. ${cure}. ${said}`,
+      `The ${subject ? `${subject} of` : "repository"} ${repository} does not exist, or the token has no access to it. ${cure}. ${said}`,
     ];
   }
   if (status === 409 && /empty/i.test(reason)) {

@@ -20,6 +20,8 @@ const Progress = v.object({
 const Run = v.object({
   id: v.number(),
   run_number: v.optional(v.number()),
+  workflow_id: v.optional(v.number()),
+  head_branch: v.nullish(v.string()),
   status: v.nullable(v.string()),
   conclusion: v.nullish(v.string()),
   updated_at: v.optional(Time),
@@ -55,7 +57,10 @@ export async function askCompletion(
 
 export function getRun(client: GitHubClient, runId: number, operation: Operation): Promise<Run> {
   const route = "GET /repos/{owner}/{repo}/actions/runs/{run_id}";
-  return client.fetch({ route, parameters: { run_id: runId }, reply: Run, permission, conditional: true }, operation);
+  return client.fetch(
+    { route, parameters: { run_id: runId }, reply: Run, permission, subject: `run ${runId}`, conditional: true },
+    operation,
+  );
 }
 
 /** A workflow's runs on one branch, newest first. GitHub ends such a list after 1,000. */
@@ -70,7 +75,14 @@ export function listRuns(
     v.transform((page) => page.workflow_runs),
   );
   return client.pages(
-    { route, parameters: { workflow_id: workflow, branch }, reply, permission, conditional: true },
+    {
+      route,
+      parameters: { workflow_id: workflow, branch },
+      reply,
+      permission,
+      subject: `workflow "${workflow}"`,
+      conditional: true,
+    },
     operation,
   );
 }

@@ -1,5 +1,5 @@
 import type { Key } from "../lock/key.js";
-import { compareText, defined } from "../support/objects.js";
+import { compareText, defined, groupBy } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import { readHolds, type AuditedHold, type AuditProblem } from "./holds.js";
 
@@ -36,11 +36,7 @@ export async function readAudit(keys: Key[], operation: Operation): Promise<Audi
   // One key's holds are in the order of its commits, which is right even where its dates are not.
   if (keys.length > 1) holds.sort((a, b) => a.acquiredAt.getTime() - b.acquiredAt.getTime());
 
-  const byActor = new Map<string, AuditedHold[]>();
-  for (const hold of holds) {
-    if (!byActor.get(hold.actor)?.push(hold)) byActor.set(hold.actor, [hold]);
-  }
-  const actors = [...byActor].map(([actor, own]) => ({ actor, ...statsOf(own) }));
+  const actors = [...groupBy(holds, ({ actor }) => actor)].map(([actor, own]) => ({ actor, ...statsOf(own) }));
   actors.sort((a, b) => b.totalMs - a.totalMs || compareText(a.actor, b.actor));
   return defined({
     key: operation.key,

@@ -69,7 +69,7 @@ export async function acquireAny(
     for (const attempt of attempts) note(attempt);
     const { attempt, hold } = await waitFor(shared, looker(attempts, shared));
     note(attempt, attempt.key.branch.head);
-    const handle = new Handle(attempt.key, attempt.claim, hold, log, () => forget(attempt));
+    const handle = new Handle(attempt.tenure, hold, () => forget(attempt));
     await withdraw(
       attempts.filter((other) => other !== attempt),
       "Another key of the pool was taken.",

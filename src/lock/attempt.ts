@@ -1,16 +1,15 @@
-import { formatDuration } from "../support/duration.js";
 import { hasCode, LockError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
-import { jitter, monotonicNow, SECOND } from "../support/time.js";
-import { safeTimeLeft } from "./handle.js";
+import { clamp, jitter, monotonicNow, SECOND } from "../support/time.js";
 import type { Key, Ruling, View } from "./key.js";
 import { longestPauses, placeOf } from "./line.js";
 import type { AcquireSettings } from "./options.js";
-import { shows, withdraw } from "./release.js";
+import { tenureOf } from "./release.js";
 import { ASK_INTERVAL_MS, enter, fence, join, judge, renew, type Claim, type Verdict } from "./rules.js";
 import { isHeldByLockAction, MAX_WAITERS, type Hold, type LockState } from "./state.js";
 import { holderOf } from "./status.js";
-import { changeReporter, idlePauseMs, type Look, type Waiting } from "./waiting.js";
+import { safeTimeLeft, withdraw, type Tenure } from "./tenure.js";
+import { changeReporter, idlePauseMs, notInTime, type Look, type Waiting } from "./waiting.js";
 
 /** From this place on, a newcomer joins after a random pause, so that a crowd does not write all at once. */
 const CROWD = 10;
@@ -19,6 +18,7 @@ const CROWD = 10;
 export class Attempt {
   readonly key: Key;
   readonly claim: Claim;
+  readonly tenure: Tenure;
   readonly #waiting: Waiting;
   readonly #onWait: AcquireSettings["onWait"];
   readonly #report: ReturnType<typeof changeReporter>;
@@ -33,6 +33,7 @@ export class Attempt {
   constructor(key: Key, claim: Claim, waiting: Waiting, onWait: AcquireSettings["onWait"]) {
     this.key = key;
     this.claim = claim;
+    this.tenure = tenureOf(key, claim, waiting.log);
     this.#waiting = waiting;
     this.#onWait = onWait;
     this.#report = changeReporter(waiting);
@@ -44,7 +45,7 @@ export class Attempt {
     const view = this.key.view();
     const hold = view.state.holders.find(({ id }) => id === this.claim.id);
     // A write that was slow to land may have used up the ttl. The next look renews or takes it anew.
-    if (hold && safeTimeLeft(this.key, hold, this.claim.ttlMs) > 0) return { done: hold };
+    if (hold && safeTimeLeft(this.tenure, hold) > 0) return { done: hold };
     if (verdict.kind === "superseded" || verdict.kind === "other-capacity") throw this.#refusal(verdict);
     if (verdict.kind === "wait" && mayJoin && !isLast) this.#tell(view.state);
     return {
@@ -89,8 +90,7 @@ export class Attempt {
     }
     if (verdict.kind !== "wait") return { result: verdict };
     if (mayJoin && this.#isOutside(state)) {
-      if (state.line.length >= MAX_WAITERS)
-        throw this.#held("LOCK_HELD", state, `Its line is full, at ${MAX_WAITERS}. Try again later.`);
+      if (state.line.length >= MAX_WAITERS) throw this.#lineIsFull(state);
       // A join that loses its race pauses again.
       this.#hasPausedForCrowd = !this.#hasPausedForCrowd;
       if (placeOf(state.line, claim) < CROWD || !this.#hasPausedForCrowd)
@@ -138,8 +138,9 @@ export class Attempt {
     if (isHeldByLockAction(state)) return idlePauseMs(this.#waiting, pauseScale);
     const place = placeOf(state.line, this.claim);
     const longestMs = longestPauses(state, now.earliest)[place] ?? 0;
-    // Where looks are cheap they come sooner, for as long as the key is busy.
-    const usualMs = Math.min(longestMs, Math.max(longestMs * pauseScale, (now.earliest - state.at) / 10));
+    // At the front, and where looks are cheap, they come sooner for as long as the key is busy.
+    const busyMs = longestMs * Math.min(pauseScale, place === 0 ? 1 / 3 : 1);
+    const usualMs = clamp((now.earliest - state.at) / 10, busyMs, longestMs);
     const pauseMs = this.#isOutside(state) ? Math.random() * place * SECOND * pauseScale : jitter(usualMs);
     return Math.min(pauseMs, turnAt - now.earliest);
   }
@@ -156,8 +157,8 @@ export class Attempt {
 
   /** Undoes whatever this attempt wrote. Answers whether nothing is left. */
   async withdraw(cause: unknown): Promise<boolean> {
-    const hasWritten = this.#isUnsettled || this.#mayHold || shows(this.key, this.claim.id);
-    return !hasWritten || withdraw(this.key, this.claim, this.#waiting.log, this.#mayHold, cause);
+    const hasWritten = this.#isUnsettled || this.#mayHold || this.key.shows(this.claim.id);
+    return !hasWritten || withdraw(this.tenure, this.#mayHold, cause);
   }
 
   #refusal(verdict: Extract<Verdict, { kind: "superseded" | "other-capacity" }>): LockError {
@@ -171,21 +172,15 @@ export class Attempt {
   }
 
   #notAcquired(state: LockState): LockError {
-    const { deadline, startedAt } = this.#waiting;
-    if (deadline === undefined) return this.#held("LOCK_HELD", state, "Wait for it, or have it released.");
-    return this.#held(
-      "LOCK_TIMEOUT",
-      state,
-      `Gave up after ${formatDuration(Math.round(deadline - startedAt))}. Wait longer, or have it released.`,
-    );
+    const holders = state.holders.map(holderOf);
+    const status =
+      holders.length > 0 ? `is held by ${describeHolders(holders)}` : "is free, but others in line come first";
+    return notInTime(this.#waiting, `"${this.key.name}" ${status}`, holders);
   }
 
-  #held(code: "LOCK_HELD" | "LOCK_TIMEOUT", state: LockState, advice: string): LockError {
-    const [key, holders] = [this.key.name, state.holders.map(holderOf)];
-    const status =
-      holders.length > 0
-        ? `is held by ${describeHolders(holders)}`
-        : `is free, but ${state.line.length} in line come first`;
-    return new LockError(code, `"${key}" ${status}. ${advice}`, { key, holders });
+  #lineIsFull({ holders }: LockState): LockError {
+    const key = this.key.name;
+    const message = `The line for "${key}" is full, at ${MAX_WAITERS} waiters. Try again later, or spread the callers over more keys.`;
+    return new LockError("LOCK_HELD", message, { key, holders: holders.map(holderOf) });
   }
 }

@@ -1,12 +1,10 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import { hasCode, LockError } from "../support/errors.js";
-import type { Log } from "../support/logger.js";
 import { messageOf } from "../support/text.js";
-import { clamp, LONGEST_TIMER_MS, MINUTE, monotonicNow, onAbort, SECOND, sleep } from "../support/time.js";
-import type { Key } from "./key.js";
+import { LONGEST_TIMER_MS, MINUTE, monotonicNow, onAbort, SECOND, sleep } from "../support/time.js";
 import { parseReleaseOptions, type ReleaseOptions } from "./options.js";
-import { releaseKey, withdraw } from "./release.js";
-import { renew, type Claim } from "./rules.js";
 import type { Hold } from "./state.js";
+import { safeTimeLeft, withdraw, type Tenure } from "./tenure.js";
 
 /** One hold on a key. `await using` releases it at the end of the block. */
 export interface Lock extends AsyncDisposable {
@@ -29,23 +27,13 @@ export interface Lock extends AsyncDisposable {
 /** How often a hold with no `ttl` is looked at, to notice a forced release. An unchanged answer is free. */
 const CHECK_INTERVAL_MS = MINUTE;
 
-/**
- * How much longer the holder may count on `hold`. The margin is for it to stop in, and for clocks that drift.
- * @internal
- */
-export function safeTimeLeft(key: Key, { expiresAt = Infinity }: Hold, ttlMs = 0): number {
-  return expiresAt - key.branch.now().latest - clamp(ttlMs / 10, SECOND, 30 * SECOND);
-}
-
 /** @internal */
 export class Handle implements Lock {
   readonly key: string;
   readonly id: string;
   readonly fencingToken: number;
-  readonly #key: Key;
-  readonly #claim: Claim;
-  readonly #log: Log;
-  readonly #onReleased: () => void;
+  readonly #tenure: Tenure;
+  readonly #onEnded: (() => void) | undefined;
   readonly #lost = new AbortController();
   /** Aborts when a release begins, which ends all renewing. */
   readonly #leaving = new AbortController();
@@ -53,14 +41,12 @@ export class Handle implements Lock {
   #timer: NodeJS.Timeout | undefined;
   #released: Promise<boolean> | undefined;
 
-  constructor(key: Key, claim: Claim, hold: Hold, log: Log, onReleased: () => void) {
-    this.key = key.name;
-    this.id = claim.id;
+  constructor(tenure: Tenure, hold: Hold, onEnded?: () => void) {
+    this.key = tenure.key;
+    this.id = tenure.id;
     this.fencingToken = hold.fencingToken ?? 0;
-    this.#key = key;
-    this.#claim = claim;
-    this.#log = log;
-    this.#onReleased = onReleased;
+    this.#tenure = tenure;
+    this.#onEnded = onEnded;
     this.#confirm(hold);
   }
 
@@ -71,77 +57,33 @@ export class Handle implements Lock {
   }
 
   async renew(): Promise<void> {
-    const { id, ttlMs } = this.#claim;
-    const by = { ...this.#claim.by, message: "" };
     const stop = new AbortController();
-    const stopListening = [this.signal, this.#leaving.signal].map((signal) =>
+    const listeners = [this.signal, this.#leaving.signal].map((signal) =>
       onAbort(signal, (reason) => stop.abort(reason)),
     );
     try {
-      const hold = await this.#key.update(
-        {
-          key: this.key,
-          log: this.#log,
-          signal: stop.signal,
-          deadline: ttlMs === undefined ? undefined : this.#deadline,
-        },
-        by,
-        ({ state, now }) => {
-          const isHeld = state.holders.some((held) => held.id === id);
-          const step = isHeld && ttlMs !== undefined ? renew(state, id, ttlMs, by, now) : undefined;
-          return { result: (step?.state ?? state).holders.find((held) => held.id === id), step, confirm: !isHeld };
-        },
-        { from: ttlMs === undefined ? "read" : "known" },
-      );
-      if (!hold) this.#lose("it has expired, or was released by someone else");
-      else if (!this.signal.aborted) this.#confirm(hold);
+      stop.signal.throwIfAborted();
+      const hold = await this.#tenure.extend({ key: this.key, log: this.#tenure.log, signal: stop.signal });
+      if (this.#leaving.signal.aborted || this.signal.aborted) throw stop.signal.reason;
+      if (hold) this.#confirm(hold);
+      else this.#lose("it has expired, or was released by someone else");
+      this.signal.throwIfAborted();
     } catch (error) {
-      if (!stop.signal.aborted) throw error;
+      throw stop.signal.aborted ? stop.signal.reason : error;
     } finally {
-      for (const stopOne of stopListening) stopOne();
+      for (const stopListening of listeners) stopListening();
     }
-    stop.signal.throwIfAborted();
-    this.signal.throwIfAborted();
-  }
-
-  /** Renews in the background until `signal` aborts, or the hold is released or lost. */
-  async keepAlive(signal: AbortSignal): Promise<void> {
-    const intervalMs = this.#claim.ttlMs === undefined ? CHECK_INTERVAL_MS : this.#claim.ttlMs / 3;
-    const isOver = (): boolean => signal.aborted || this.signal.aborted || this.#leaving.signal.aborted;
-    for (let pauseMs = intervalMs; !isOver();) {
-      try {
-        await sleep(Math.min(pauseMs, (this.#deadline - monotonicNow()) / 2), signal);
-        await this.renew();
-        pauseMs = intervalMs;
-      } catch (error) {
-        if (isOver()) return;
-        this.#log.warn(`Could not renew "${this.key}", which is still held. ${messageOf(error)}`);
-        await sleep(Math.min(intervalMs / 4, 10 * SECOND), signal).catch(() => undefined);
-        pauseMs = 0;
-      }
-    }
-  }
-
-  /** Whether a release has begun. */
-  get isLeaving(): boolean {
-    return this.#leaving.signal.aborted;
   }
 
   async release(options?: ReleaseOptions): Promise<boolean> {
-    const { message = "", removeKey, signal } = parseReleaseOptions(options, this.key);
+    const settings = parseReleaseOptions(options, this.key);
     if (this.#released) return this.#released.then(() => false);
     this.#leaving.abort(
       new LockError("LOCK_LOST", `The hold on "${this.key}" was released. Acquire it again.`, { key: this.key }),
     );
-    const operation = { key: this.key, log: this.#log, signal, outlastsLimits: true };
     try {
-      const hasEnded = await (this.#released = releaseKey(
-        this.#key,
-        { id: this.id },
-        { ...this.#claim.by, message },
-        operation,
-        removeKey,
-      ));
+      const operation = { key: this.key, log: this.#tenure.log, signal: settings.signal, outlastsLimits: true };
+      const hasEnded = await (this.#released = this.#tenure.end(operation, settings));
       this.#finish();
       return hasEnded;
     } catch (error) {
@@ -151,24 +93,58 @@ export class Handle implements Lock {
     }
   }
 
-  /** Releases after the failure `cause`, without keeping that failure waiting for long. */
-  async abandon(cause: unknown): Promise<void> {
-    await withdraw(this.#key, this.#claim, this.#log, true, cause);
-    this.#finish();
-  }
-
   async [Symbol.asyncDispose](): Promise<void> {
     await this.release();
   }
 
-  #finish(): void {
-    clearTimeout(this.#timer);
-    this.#deadline = Infinity;
-    this.#onReleased();
+  /** Releases after the failure `cause`, without keeping that failure waiting for long. */
+  async abandon(cause: unknown): Promise<void> {
+    await withdraw(this.#tenure, true, cause);
+    this.#finish();
+  }
+
+  /** Renews in the background until `signal` aborts, or the hold is released or lost. */
+  async keepAlive(signal: AbortSignal): Promise<void> {
+    const { ttlMs, log } = this.#tenure;
+    const intervalMs = ttlMs === undefined ? CHECK_INTERVAL_MS : ttlMs / 3;
+    const isOver = (): boolean => signal.aborted || this.signal.aborted || this.#leaving.signal.aborted;
+    for (let pauseMs = Math.min(intervalMs, (this.#deadline - monotonicNow()) / 2); !isOver();) {
+      try {
+        await sleep(pauseMs, signal);
+        await this.renew();
+        pauseMs = intervalMs;
+      } catch (error) {
+        if (!isOver()) log.warn(`Could not renew "${this.key}", which is still held. ${messageOf(error)}`);
+        pauseMs = Math.min(intervalMs / 4, 15 * SECOND);
+      }
+    }
+  }
+
+  /** Runs `work` while the hold is kept alive, and releases it however `work` ends. */
+  async guard<T>(work: () => T | Promise<T>): Promise<T> {
+    const done = new AbortController();
+    void this.keepAlive(done.signal);
+    let result: T;
+    try {
+      result = await work();
+      this.signal.throwIfAborted();
+    } catch (error) {
+      done.abort();
+      // This failure matters more than a failed release.
+      await this.release().catch((failure: unknown) => {
+        this.#tenure.log.warn(`Could not release "${this.key}" (id ${this.id}). ${messageOf(failure)}`);
+      });
+      throw error;
+    }
+    done.abort();
+    const wasReleasedByWork = this.#leaving.signal.aborted;
+    if ((await this.release()) || wasReleasedByWork) return result;
+    const message = `The hold on "${this.key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
+    throw new LockError("LOCK_LOST", message, { key: this.key });
   }
 
   #confirm(hold: Hold): void {
-    this.#deadline = monotonicNow() + safeTimeLeft(this.#key, hold, this.#claim.ttlMs);
+    this.#deadline = monotonicNow() + safeTimeLeft(this.#tenure, hold);
     this.#watch();
   }
 
@@ -179,6 +155,12 @@ export class Handle implements Lock {
       () => this.#watch(),
       Math.min(Math.ceil(this.#deadline - monotonicNow()), LONGEST_TIMER_MS),
     ).unref();
+  }
+
+  #finish(): void {
+    clearTimeout(this.#timer);
+    this.#deadline = Infinity;
+    this.#onEnded?.();
   }
 
   #lose(why: string): void {

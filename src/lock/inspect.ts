@@ -2,12 +2,10 @@
 import { hasCode, LockError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
 import type { Operation } from "../support/operation.js";
-import { monotonicNow } from "../support/time.js";
 import type { Key } from "./key.js";
 import type { Keyspace } from "./keyspace.js";
-import { ASK_INTERVAL_MS } from "./rules.js";
 import { statusOf, type LockStatus } from "./status.js";
-import { changeReporter, idlePauseMs, waitFor, type Waiting } from "./waiting.js";
+import { askingTimer, changeReporter, idlePauseMs, notInTime, waitFor, type Waiting } from "./waiting.js";
 
 export async function check(key: Key, operation: Operation): Promise<LockStatus> {
   await key.branch.read(operation);
@@ -26,24 +24,16 @@ export async function assertHeld(key: Key, id: string, operation: Operation): Pr
 }
 
 export function waitUntilFree(key: Key, waiting: Waiting): Promise<LockStatus> {
-  const report = changeReporter(waiting);
-  let askedAt = -Infinity;
+  const [report, shouldAsk] = [changeReporter(waiting), askingTimer()];
   return waitFor<LockStatus>(waiting, async (isLast) => {
     await key.branch.read(waiting);
-    const shouldAsk = isLast || monotonicNow() - askedAt >= ASK_INTERVAL_MS;
-    if (shouldAsk) askedAt = monotonicNow();
-    const status = statusOf(key.name, shouldAsk ? await key.askedView(waiting) : key.view());
+    const status = statusOf(key.name, shouldAsk(isLast) ? await key.askedView(waiting) : key.view());
     if (!status.locked) return { done: status };
-    const { holders } = status;
-    if (!isLast) report(`Waiting for "${key.name}" to be free. Held by ${describeHolders(holders)}`);
-    const message = `"${key.name}" is still held by ${describeHolders(holders)}. Wait longer, or have it released.`;
+    const held = `"${key.name}" is held by ${describeHolders(status.holders)}`;
+    if (!isLast) report(`Waiting: ${held}`);
     return {
       pauseMs: idlePauseMs(waiting, key.branch.store.pauseScale),
-      giveUp: () =>
-        new LockError(waiting.deadline === undefined ? "LOCK_HELD" : "LOCK_TIMEOUT", message, {
-          key: key.name,
-          holders,
-        }),
+      giveUp: () => notInTime(waiting, held, status.holders),
     };
   });
 }

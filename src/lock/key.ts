@@ -51,6 +51,14 @@ export class Key {
     return this.#decoded.record;
   }
 
+  /** Whether the newest head seen has this acquisition, so that a write can build on it with no read. */
+  shows(id: string): boolean {
+    const record = this.branch.head && this.recordOf(this.branch.head);
+    return (
+      record?.kind === "branch-lock" && [...record.state.holders, ...record.state.line].some((entry) => entry.id === id)
+    );
+  }
+
   /** The key as of the newest head seen, with no request. */
   view(head = this.branch.head): View {
     return this.#viewOf(this.#stateOf(head));

@@ -35,13 +35,14 @@ export function placeOf(line: InLine[], waiter: InLine): number {
 }
 
 /**
- * The longest pause between looks at each place, and at the place after the last: about half the time
+ * The longest pause between looks at each place, and at the place after the last: most of the time
  * until its turn. Every client computes the same, so all know how long a silent waiter may be asleep.
  */
 export function longestPauses(state: LockState, now: number): number[] {
   const paceMs = Math.max(state.paceMs ?? 0, now - (state.takenAt ?? now));
   let turns = 0;
-  const pause = (): number => Math.max(FRONT_PAUSE_MS, turns * clamp(paceMs / 2, 300, Math.min(turns, 12) * SECOND));
+  const pause = (): number =>
+    Math.max(FRONT_PAUSE_MS, turns * clamp(0.75 * paceMs, 600, Math.min(2 * turns, 15) * SECOND));
   const pauses = [pause()];
   for (const waiter of state.line) {
     turns += 1 / Math.min(capacityOf(waiter), LARGEST_BATCH);

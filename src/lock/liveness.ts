@@ -28,15 +28,14 @@ export class Liveness {
     return this.#client !== undefined;
   }
 
-  /** Answers whether any of the holds turned out to be over. `now` dates an end that GitHub gives no time for. */
-  async ask(holds: Hold[], now: number, operation: Operation): Promise<boolean> {
+  /** Adds to `completions`. `now` dates an end that GitHub gives no time for. */
+  async ask(holds: Hold[], now: number, operation: Operation): Promise<void> {
     const bound = holds.filter(({ until }) => until);
     for (let start = 0; start < bound.length; start += QUESTIONS_AT_ONCE) {
       await Promise.all(
         bound.slice(start, start + QUESTIONS_AT_ONCE).map((hold) => this.#askAbout(hold, now, operation)),
       );
     }
-    return bound.some(({ id = "" }) => this.completions.has(id));
   }
 
   async #askAbout({ id = "", runUrl, until }: Hold, now: number, operation: Operation): Promise<void> {

@@ -60,16 +60,21 @@ export interface ReleaseOptions {
 /** Which holds to end: one by its id, all of one owner, or by force all that there are. */
 export type ReleaseTarget = { id: string } | { owner: string } | { force: true };
 
-/** @internal */
-export const ttl = input.duration(5 * SECOND, 3650 * DAY);
-
-const acquireEntries = {
+/**
+ * The options of anything that takes a hold.
+ * @internal
+ */
+export const holdEntries = {
   ...waitEntries,
   wait: v.optional(input.duration(), 0),
+  heldUntil: v.optional(input.oneOf("released", "job", "run")),
+  ttl: v.optional(input.duration(5 * SECOND, 3650 * DAY)),
+};
+
+const acquireEntries = {
+  ...holdEntries,
   message: v.optional(input.message, ""),
   onWait: v.optional(input.callback<NonNullable<AcquireOptions["onWait"]>>()),
-  heldUntil: v.optional(input.oneOf("released", "job", "run")),
-  ttl: v.optional(ttl),
   postUnlock: v.optional(input.flag),
   owner: v.optional(input.label),
   reentrant: v.optional(input.flag),

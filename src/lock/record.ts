@@ -48,6 +48,17 @@ const who = {
 };
 const mode = { shared: v.optional(v.boolean()), maxHolders: v.optional(v.pipe(Integer, v.minValue(1))) };
 
+export const StoredHold = v.looseObject({
+  id: v.string(),
+  ...who,
+  ...mode,
+  owner: optionalText,
+  acquiredAt: optionalTime,
+  expiresAt: optionalTime,
+  fencingToken: optionalInteger,
+  until: v.optional(v.looseObject({ attempt: Integer, job: optionalInteger })),
+});
+
 const Outer = v.looseObject({
   message: v.optional(v.string(), ""),
   state: v.picklist(["lock", "unlock"]),
@@ -71,18 +82,7 @@ const Outer = v.looseObject({
         ),
         forced: v.optional(v.boolean()),
       }),
-      holders: v.array(
-        v.looseObject({
-          id: v.string(),
-          ...who,
-          ...mode,
-          owner: optionalText,
-          acquiredAt: optionalTime,
-          expiresAt: optionalTime,
-          fencingToken: Integer,
-          until: v.optional(v.looseObject({ attempt: Integer, job: optionalInteger })),
-        }),
-      ),
+      holders: v.array(StoredHold),
       line: v.array(
         v.looseObject({
           id: v.string(),

@@ -36,20 +36,36 @@ export type Verdict =
   | { kind: "other-capacity"; maxHolders: number };
 
 /**
- * The state without the holds that are proved to be over: by the earliest that the store's clock can be,
- * or by `completions`, which has GitHub's word on their jobs.
+ * How a hold ended, if it is proved to be over: by the earliest that the store's clock can be,
+ * or by `completions`, which has GitHub's word on its job.
  */
+export function endingOf(
+  { id, expiresAt = Infinity }: Hold,
+  now: StoreTime,
+  completions: ReadonlyMap<string, number>,
+): Ending | undefined {
+  if (id === undefined) return undefined;
+  const completedAt = completions.get(id) ?? Infinity;
+  if (completedAt < expiresAt) return { id, by: "run-ended", at: completedAt };
+  return expiresAt <= now.earliest ? { id, by: "expiry", at: expiresAt } : undefined;
+}
+
+/** Never earlier than before: the holder may still be counting on the old time if the reply is lost. */
+export function extended<H extends Hold>(hold: H, ttlMs: number | undefined, now: StoreTime): H {
+  return ttlMs === undefined ? hold : { ...hold, expiresAt: Math.max(hold.expiresAt ?? 0, now.latest + ttlMs) };
+}
+
+/** A new branch counts on from the time in microseconds, and so from above where a removed one stopped. */
+export function nextFencingToken(last: number | undefined, now: StoreTime): number {
+  return (last ?? now.latest * 1000) + 1;
+}
+
 export function dropEnded(
   state: LockState,
   now: StoreTime,
   completions: ReadonlyMap<string, number>,
 ): { state: LockState; ended: Ending[] } {
-  const ended = state.holders.flatMap(({ id, expiresAt = Infinity }): Ending[] => {
-    if (id === undefined) return [];
-    const completedAt = completions.get(id) ?? Infinity;
-    if (completedAt < expiresAt) return [{ id, by: "run-ended", at: completedAt }];
-    return expiresAt <= now.earliest ? [{ id, by: "expiry", at: expiresAt }] : [];
-  });
+  const ended = state.holders.flatMap((hold) => endingOf(hold, now, completions) ?? []);
   if (ended.length === 0) return { state, ended };
   const live = { ...state, holders: state.holders.filter((hold) => !ended.some(({ id }) => id === hold.id)) };
   // A waiter learns of an expiry at once, but of a job's end only when it next asks.
@@ -74,13 +90,11 @@ export function judge(state: LockState, claim: Claim, now: StoreTime, notBefore?
 
 export function enter(state: LockState, claim: Claim, passed: number, now: StoreTime, waitedMs: number): Step {
   const { id, by, owner, shared, maxHolders, until, ttlMs, ordinal } = claim;
-  // A new branch counts on from the time in microseconds, and so from above where a removed one stopped.
-  const fencingToken = (state.fencingToken ?? now.latest * 1000) + 1;
-  const expiresAt = ttlMs === undefined ? undefined : now.latest + ttlMs;
+  const fencingToken = nextFencingToken(state.fencingToken, now);
   return {
     state: {
       ...state,
-      holders: [...state.holders, { id, ...by, owner, shared, maxHolders, until, expiresAt, fencingToken }],
+      holders: [...state.holders, extended({ id, ...by, owner, shared, maxHolders, until, fencingToken }, ttlMs, now)],
       line: state.line.slice(passed).filter((waiter) => waiter.id !== id),
       fencingToken,
       ordinal: ordinal ?? state.ordinal,
@@ -99,9 +113,7 @@ export function join(state: LockState, claim: Claim): Step {
 }
 
 export function renew(state: LockState, id: string, ttlMs: number, by: Who, now: StoreTime): Step {
-  // Never earlier than before: the holder may still be counting on the old time if this reply is lost.
-  const extend = (hold: Hold): Hold => ({ ...hold, expiresAt: Math.max(hold.expiresAt ?? 0, now.latest + ttlMs) });
-  const holders = state.holders.map((hold) => (hold.id === id ? extend(hold) : hold));
+  const holders = state.holders.map((hold) => (hold.id === id ? extended(hold, ttlMs, now) : hold));
   return { state: { ...state, holders }, change: { event: "renew", by, id } };
 }
 

@@ -1,12 +1,14 @@
 // The one waiting loop, for locks and recipes alike.
-import type { Duration } from "../support/duration.js";
-import type { LockError } from "../support/errors.js";
+import { formatDuration, type Duration } from "../support/duration.js";
+import { LockError } from "../support/errors.js";
+import type { Holder } from "../support/holder.js";
 import * as input from "../support/input.js";
-import { deadlineIn, type Operation } from "../support/operation.js";
+import type { Operation } from "../support/operation.js";
 import { clamp, HOUR, jitter, monotonicNow, SECOND, sleep } from "../support/time.js";
 import type { Log } from "../support/logger.js";
 import * as v from "valibot";
 import { FRONT_PAUSE_MS } from "./line.js";
+import { ASK_INTERVAL_MS } from "./rules.js";
 
 /** Options of a method whose whole job is to wait. */
 export interface WaitOptions {
@@ -38,7 +40,15 @@ export function beginWaiting(
   log: Log,
   { wait, signal, pollInterval }: { wait: number; signal?: AbortSignal | undefined; pollInterval: number },
 ): Waiting {
-  return { key, log, signal, deadline: deadlineIn(wait), startedAt: monotonicNow(), pollIntervalMs: pollInterval };
+  const startedAt = monotonicNow();
+  return {
+    key,
+    log,
+    signal,
+    deadline: wait > 0 ? startedAt + wait : undefined,
+    startedAt,
+    pollIntervalMs: pollInterval,
+  };
 }
 
 /** @internal */
@@ -66,6 +76,33 @@ export async function waitFor<T>(waiting: Waiting, look: (isLast: boolean) => Pr
  */
 export function idlePauseMs({ startedAt }: Waiting, pauseScale: number): number {
   return jitter(clamp((monotonicNow() - startedAt) / 15, FRONT_PAUSE_MS * pauseScale, 5 * SECOND));
+}
+
+/**
+ * For a loop that asks GitHub about holders' jobs: true at the first look, at the last, and at intervals between.
+ * @internal
+ */
+export function askingTimer(): (isLast: boolean) => boolean {
+  let askedAt = -Infinity;
+  return (isLast) => {
+    if (!isLast && monotonicNow() - askedAt < ASK_INTERVAL_MS) return false;
+    askedAt = monotonicNow();
+    return true;
+  };
+}
+
+/**
+ * The error with which a wait ends: `LOCK_TIMEOUT`, or `LOCK_HELD` where the call was not to wait.
+ * @internal
+ */
+export function notInTime({ key, deadline, startedAt }: Waiting, status: string, holders: Holder[]): LockError {
+  if (deadline === undefined)
+    return new LockError("LOCK_HELD", `${status}. Allow a wait, or try again later.`, { key, holders });
+  const waited = formatDuration(Math.round(deadline - startedAt));
+  return new LockError("LOCK_TIMEOUT", `${status}. Gave up after ${waited}. Allow a longer wait, or try again later.`, {
+    key,
+    holders,
+  });
 }
 
 /**

@@ -13,6 +13,8 @@ export interface Decision<T> {
   result: T;
   /** The message to append. It must contain the id, which keeps the commit unlike any other. */
   write?: (commitId: string) => string;
+  /** Takes the place of `result` where that depends on the commit that landed. */
+  resultOf?: (commit: Commit) => T;
   /** With nothing to write: the result must not rest on a lagging read. */
   confirm?: boolean;
 }
@@ -110,7 +112,7 @@ export class Branch {
     const startedAt = monotonicNow();
     let wasRefused = false;
     for (let round = 0; ; round++) {
-      const { result, write, confirm } = await decide(head, doubts.mayStillLand);
+      const { result, resultOf = (): T => result, write, confirm } = await decide(head, doubts.mayStillLand);
       const sentAt = monotonicNow();
       let failed: Failed = { outcome: "conflict" };
       if (write) {
@@ -120,10 +122,10 @@ export class Branch {
         const appended = await this.store.append(this.name, head, message, operation);
         if (appended.outcome === "landed") {
           this.assume(appended.commit);
-          return result;
+          return resultOf(appended.commit);
         }
         failed = appended;
-        doubts.add({ commitId, parent: head?.sha, result, mayStillLand: failed.outcome === "unclear" });
+        doubts.add({ commitId, parent: head?.sha, resultOf, mayStillLand: failed.outcome === "unclear" });
       } else if (!doubts.mayLandOn(head)) {
         const isSure = doubts.mayStillLand
           ? false

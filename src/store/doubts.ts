@@ -8,7 +8,7 @@ interface Doubt<T> {
   /** The commit that the write was built on. */
   parent: string | undefined;
   /** What the call answers if this write is the one that landed. */
-  result: T;
+  resultOf: (commit: Commit) => T;
   mayStillLand: boolean;
 }
 
@@ -18,7 +18,7 @@ interface Doubt<T> {
  * write, or has taken its place for good.
  */
 export class Doubts<T> {
-  landed: Doubt<T> | undefined;
+  landed: { result: T } | undefined;
   #open: Doubt<T>[] = [];
 
   add(doubt: Doubt<T>): void {
@@ -43,10 +43,11 @@ export class Doubts<T> {
     let [first, walked]: [Commit | undefined, number] = [undefined, 0];
     for await (const commit of log) {
       first ??= commit;
-      this.landed ??= this.#open.find(
+      const own = this.#open.find(
         ({ parent, commitId }) => parent === commit.parent && commit.message.includes(commitId),
       );
-      this.#open = this.landed ? [] : this.#open.filter(({ parent }) => parent !== commit.parent);
+      if (own) this.landed = { result: own.resultOf(commit) };
+      this.#open = own ? [] : this.#open.filter(({ parent }) => parent !== commit.parent);
       if (this.areSettledBy(commit) || ++walked === LONGEST_SEARCH) break;
     }
     return first;

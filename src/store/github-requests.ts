@@ -1,6 +1,6 @@
 // The requests that the GitHub store makes, and the part of each reply that it relies on.
 import * as v from "valibot";
-import { graphql, type Request } from "../github/client.js";
+import { graphql, pageOf, type Page, type Request } from "../github/client.js";
 import type { Commit } from "./store.js";
 
 const READ = "contents: read";
@@ -114,29 +114,25 @@ export function deleteRefIfAt(repositoryId: string, branch: string, sha: string)
   return graphql(query, { input: { repositoryId, refUpdates } }, v.object({ updateRefs: v.object({}) }), WRITE);
 }
 
-const HeadsPage = v.object({
-  repository: v.object({
-    refs: v.object({
-      nodes: v.array(v.object({ name: v.string(), target: CommitNode })),
-      pageInfo: v.object({ hasNextPage: v.boolean(), endCursor: v.nullable(v.string()) }),
-    }),
-  }),
-});
-
 /** `contains` matches anywhere in a name. */
 export function listHeads(
   repository: string,
   contains: string,
   after: string | null,
-): Request<v.InferOutput<typeof HeadsPage>> {
+): Request<Page<{ name: string; target: Commit }>> {
   const [owner, name] = repository.split("/");
   const query = `query ($owner: String!, $name: String!, $contains: String!, $after: String) {
     repository(owner: $owner, name: $name) {
-      refs(refPrefix: "refs/heads/", query: $contains, first: 100, after: $after) {
+      page: refs(refPrefix: "refs/heads/", query: $contains, first: 100, after: $after) {
         nodes { name target { ... on Commit { ${COMMIT_FIELDS} } } }
         pageInfo { hasNextPage endCursor }
       }
     }
   }`;
-  return graphql(query, { owner, name, contains, after }, HeadsPage, READ);
+  return graphql(
+    query,
+    { owner, name, contains, after },
+    pageOf(v.object({ name: v.string(), target: CommitNode })),
+    READ,
+  );
 }

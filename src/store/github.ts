@@ -146,26 +146,22 @@ export class GitHubStore implements Store {
   }
 
   async *list(prefix: string, operation: Operation): AsyncGenerator<{ branch: string; head: Commit }> {
-    let after: string | null = null;
-    do {
-      const request = requests.listHeads(this.location, prefix, after);
-      const page = await this.#client.fetch(request, operation).catch((error: unknown) => {
-        if (after !== null || !isRefusal(error)) throw error;
-      });
-      if (!page) {
-        yield* this.#listOverRest(prefix, operation);
-        return;
+    let hasAnswered = false;
+    try {
+      for await (const page of this.#client.cursorPages(
+        (after) => requests.listHeads(this.location, prefix, after),
+        operation,
+      )) {
+        hasAnswered = true;
+        for (const { name, target } of page) if (name.startsWith(prefix)) yield { branch: name, head: target };
       }
-      const { nodes, pageInfo } = page.repository.refs;
-      for (const { name, target } of nodes) if (name.startsWith(prefix)) yield { branch: name, head: target };
-      after = pageInfo.hasNextPage ? pageInfo.endCursor : null;
-    } while (after !== null);
-  }
-
-  async *#listOverRest(prefix: string, operation: Operation): AsyncGenerator<{ branch: string; head: Commit }> {
-    for (const branch of await this.#namesWith(prefix, operation)) {
-      const head = await this.read(branch, operation);
-      if (head) yield { branch, head };
+    } catch (error) {
+      if (hasAnswered || !isRefusal(error)) throw error;
+      // Without GraphQL it takes a request for each key.
+      for (const branch of await this.#namesWith(prefix, operation)) {
+        const head = await this.read(branch, operation);
+        if (head) yield { branch, head };
+      }
     }
   }
 

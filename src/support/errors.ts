@@ -8,7 +8,8 @@ import { safeLine } from "./text.js";
  * - `LOCK_TIMEOUT`: the wait ran out.
  * - `LOCK_LOST`: a hold ended, or may have ended, before its holder released it.
  * - `NOT_HOLDER`: the id or claim does not hold the key.
- * - `SUPERSEDED`: a higher `ordinal` has held the key, or a sequence was stopped.
+ * - `SUPERSEDED`: a higher `ordinal` has held the key.
+ * - `OUT_OF_ORDER`: what must come first did not: an earlier turn failed, or an earlier environment lacks the commit.
  * - `INVALID_INPUT`: an argument or setting is wrong, or beyond a limit.
  * - `CORRUPT_STATE`: the branch holds no record that this release can read.
  * - `PERMISSION_DENIED`: the token or a repository rule refuses the request.
@@ -22,6 +23,7 @@ export type LockErrorCode =
   | "LOCK_LOST"
   | "NOT_HOLDER"
   | "SUPERSEDED"
+  | "OUT_OF_ORDER"
   | "INVALID_INPUT"
   | "CORRUPT_STATE"
   | "PERMISSION_DENIED"

@@ -108,6 +108,12 @@ export function parseOptions<E extends v.ObjectEntries>(
   return parseInput(schema, options ?? {}, "The options", key);
 }
 
+/** The last two arguments of a method such as `withLock`, whose options may be left out. */
+export function optionsAndCallback<F>(second: unknown, third: unknown, key: string): [options: unknown, callback: F] {
+  const [options, last] = typeof second === "function" && third === undefined ? [undefined, second] : [second, third];
+  return [options, parseInput(callback<F>(), last, "The last argument", key)];
+}
+
 function describe(value: unknown): string {
   if (typeof value === "string") {
     return value.length > 80 ? `${byteLength(value)} bytes long` : JSON.stringify(value);

@@ -16,3 +16,12 @@ export function setRecent<K, V>(map: Map<K, V>, key: K, value: V, limit: number)
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
 }
+
+/** `Map.groupBy`, which Node 20 lacks. */
+export function groupBy<T>(items: T[], nameOf: (item: T) => string): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    if (!groups.get(nameOf(item))?.push(item)) groups.set(nameOf(item), [item]);
+  }
+  return groups;
+}

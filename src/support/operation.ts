@@ -22,11 +22,6 @@ export interface Operation {
   resumedAt?: number;
 }
 
-/** The monotonic deadline of a call that may wait `waitMs`; none for a call that does not wait. */
-export function deadlineIn(waitMs: number): number | undefined {
-  return waitMs > 0 ? monotonicNow() + waitMs : undefined;
-}
-
 /** How much longer one step of an operation may go on failing. */
 export class Patience {
   readonly #operation: Operation;

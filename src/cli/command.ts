@@ -1,0 +1,129 @@
+// What every command shares: its common flags, its session, and the exit code of its failure.
+import { constants } from "node:os";
+import { Option, type Command } from "commander";
+import type { ConnectionOptions } from "../connect.js";
+import { hasCode } from "../support/errors.js";
+import * as input from "../support/input.js";
+import { messageOf } from "../support/text.js";
+import { discover, type ConnectionFlags } from "./discover.js";
+import { Terminal } from "./terminal.js";
+
+export const EXIT = { failed: 1, usage: 2, held: 75 };
+export const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
+
+export interface Session<F> {
+  /** The command's own flags, without the common ones. */
+  flags: F;
+  /** The first argument: a key or a name. */
+  name: string;
+  /** The arguments after the first. */
+  rest: string[];
+  terminal: Terminal;
+  json: boolean;
+  /** Only a command that asks for this handles signals itself. Any other just ends. */
+  readonly signal: AbortSignal;
+  connection: (overrides?: ConnectionFlags) => ConnectionOptions;
+}
+
+export function exitCodeOf(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}
+
+/** Reads a flag's value as a whole number. */
+export function number(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  return option.argParser((text) => input.parseInput(input.wholeNumber(), text, option.long ?? flags));
+}
+
+export function withCommonFlags(command: Command): Command {
+  return command
+    .optionsGroup("Common options:")
+    .option("-R, --repo <owner/name>", "the GitHub repository that keeps the locks")
+    .option("--git <path-or-url>", "keep them in this git repository instead")
+    .option("--api-url <url>", "the API of GitHub Enterprise Server")
+    .option("--key-prefix <prefix>", "what a lock's branch begins with (default: lock__)")
+    .option("--write-api <api>", "graphql or rest (default: graphql)")
+    .option("--json", "print the result as JSON")
+    .helpOption("-h, --help", "show this help");
+}
+
+export function withWaitFlags(command: Command, whenAbsent = "no wait"): Command {
+  return command
+    .option("-w, --wait <duration>", `the longest wait, such as 90s or 10m (default: ${whenAbsent})`)
+    .option("--poll-interval <duration>", "the longest pause between looks");
+}
+
+export function withHoldFlags(command: Command, whenAbsent?: string): Command {
+  return withWaitFlags(command, whenAbsent)
+    .option("--ttl <duration>", "the hold ends this long after it was taken or renewed")
+    .option("--held-until <end>", "released, job or run: the hold also ends with that job or run");
+}
+
+/** Completes a command. `run` answers the exit code, where that is not 0. */
+export function define<F extends object = object>(
+  command: Command,
+  examples: string[],
+  run: (session: Session<F>) => unknown,
+): void {
+  withCommonFlags(command)
+    .addHelpText("after", `\nExamples:\n${examples.map((example) => `  branch-lock ${example}`).join("\n")}`)
+    .action(async () => {
+      const {
+        repo,
+        git,
+        apiUrl,
+        keyPrefix,
+        writeApi,
+        json = false,
+        ...flags
+      } = command.optsWithGlobals<ConnectionFlags & { json?: boolean }>();
+      const terminal = new Terminal(json);
+      const interruption = new Interruption();
+      const [name, ...rest] = command.args;
+      try {
+        const code = await run({
+          flags: flags as F,
+          name: name as string,
+          rest,
+          terminal,
+          json,
+          get signal() {
+            return interruption.listen();
+          },
+          connection: (overrides) => ({
+            ...discover({ repo, git, apiUrl, keyPrefix, writeApi, ...overrides }),
+            logger: terminal,
+          }),
+        });
+        if (typeof code === "number") process.exitCode = code;
+      } catch (error) {
+        terminal.error(messageOf(error));
+        process.exitCode = interruption.received ? exitCodeOf(interruption.received) : exitCodeFor(error);
+      } finally {
+        terminal.endLiveLine();
+      }
+    });
+}
+
+export function exitCodeFor(error: unknown): number {
+  if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return EXIT.held;
+  return hasCode(error, "INVALID_INPUT") ? EXIT.usage : EXIT.failed;
+}
+
+/** Turns the first stop signal into an abort, so that a waiter can leave the line before it exits. */
+class Interruption {
+  received: NodeJS.Signals | undefined;
+  #controller: AbortController | undefined;
+
+  listen(): AbortSignal {
+    if (this.#controller) return this.#controller.signal;
+    const controller = (this.#controller = new AbortController());
+    for (const name of STOP_SIGNALS) {
+      process.once(name, () => {
+        this.received ??= name;
+        controller.abort(new Error(`Stopped by ${name}.`));
+      });
+    }
+    return controller.signal;
+  }
+}

@@ -1,0 +1,153 @@
+import type { Command } from "commander";
+import {
+  createDeployLocks,
+  type DeployLockOptions,
+  type DeployLocks,
+  type DeploymentOptions,
+} from "../recipes/deploy-locks.js";
+import type { DeployLock } from "../recipes/deploy-state.js";
+import * as input from "../support/input.js";
+import { formatTime } from "../support/time.js";
+import { lockVariables, runChild } from "./child.js";
+import { define, EXIT, withHoldFlags, withWaitFlags, type Session } from "./command.js";
+
+interface SetUp {
+  environments: string;
+  name?: string;
+  branchDeploy?: boolean;
+  defaultEnvironment?: string;
+  order?: string;
+  task?: string;
+}
+
+/** As `define`, with the flags that set the deploy locks up taken off the rest. */
+function defineDeploy<F extends object>(
+  command: Command,
+  example: string,
+  run: (deploys: DeployLocks, session: Session<F>) => Promise<unknown>,
+): void {
+  command
+    .option("--environments <names>", "the names that may be locked", "production,development,staging")
+    .option("--name <name>", "which record, where projects share a repository (default: locks)")
+    .option("--branch-deploy", "also obey the lock.json locks of branch-deploy");
+  define<F & SetUp>(command, [`deploy ${example}`], (session) => {
+    const { environments, name, branchDeploy, defaultEnvironment, order, task, ...flags } = session.flags;
+    const setUp = {
+      name,
+      branchDeploy,
+      defaultEnvironment,
+      task,
+      order: order === undefined ? undefined : input.splitList(order),
+    };
+    const deploys = createDeployLocks({
+      ...session.connection(),
+      ...setUp,
+      environments: input.splitList(environments),
+    });
+    // Not spread, which would start the handling of signals.
+    return run(deploys, Object.create(session, { flags: { value: flags } }) as Session<F>);
+  });
+}
+
+const withOwnerFlags = (command: Command): Command =>
+  command.option("--owner <name>", "default: the actor").option("--reason <text>", "why");
+
+function describe({ environment = "every environment", owner, reason, acquiredAt, sticky }: DeployLock): string {
+  return `${environment} is ${sticky ? "locked" : "being deployed"} by ${owner} since ${formatTime(acquiredAt)}${reason && `: ${reason}`}`;
+}
+
+export function addDeployCommands(program: Command): void {
+  const deploy = program.command("deploy").description("lock environments by owner, and freeze them all");
+
+  defineDeploy<DeployLockOptions>(
+    withWaitFlags(
+      withOwnerFlags(deploy.command("lock <environment>").description("reserve an environment until it is unlocked")),
+    ),
+    "lock staging --reason 'load test'",
+    async (deploys, { name, flags, terminal }) => {
+      const lock = await deploys.lock(name, flags);
+      terminal.result(lock, [describe(lock)]);
+    },
+  );
+
+  defineDeploy(
+    deploy
+      .command("unlock <environment>")
+      .description("remove anyone's lock")
+      .option("-m, --message <text>", "why")
+      .option("--force", "end a running deployment's hold too"),
+    "unlock staging",
+    async (deploys, { name, flags, terminal }) => terminal.result({ released: await deploys.unlock(name, flags) }),
+  );
+
+  defineDeploy(
+    deploy.command("details [environment]").description("show the freeze, and an environment's lock and deployment"),
+    "details staging",
+    async (deploys, { name, terminal }) => {
+      const details = await deploys.details(name);
+      const lines = [details.freeze, details.lock, details.deployment].flatMap((each) => (each ? describe(each) : []));
+      terminal.result(details, details.locked ? lines : ["free"]);
+    },
+  );
+
+  defineDeploy<DeployLockOptions>(
+    withWaitFlags(
+      withOwnerFlags(
+        deploy.command("freeze").description("admit no other owner's deployment, and show or await those that run"),
+      ),
+    ),
+    "freeze --reason incident --wait 10m",
+    async (deploys, { flags, terminal }) => {
+      const answer = await deploys.freeze(flags);
+      terminal.result(answer, [answer.freeze, ...answer.running].map(describe));
+    },
+  );
+
+  defineDeploy(
+    deploy.command("unfreeze").description("lift the freeze").option("-m, --message <text>", "why"),
+    "unfreeze",
+    async (deploys, { flags, terminal }) => terminal.result({ released: await deploys.unfreeze(flags) }),
+  );
+
+  defineDeploy<DeploymentOptions>(
+    withHoldFlags(
+      withOwnerFlags(deploy.command("run <environment> <command...>").usage("<environment> [options] -- <command...>")),
+    )
+      .description("run a command as the environment's one deployment")
+      .option("--order <names>", "demand that the commit is active in the earlier of these")
+      .option("--sha <sha>", "the commit, for --order")
+      .option("--task <task>", "for --order, count only the records of this task")
+      .option("--rollback", "skip the check of --order"),
+    "run production --wait 10m -- ./deploy.sh",
+    (deploys, session) =>
+      deploys.withDeployment(session.name, { ...session.flags, signal: session.signal }, (lock) =>
+        runChild(session, lockVariables(lock), lock.signal),
+      ),
+  );
+
+  defineDeploy(
+    deploy
+      .command("release-pr <number>")
+      .description("remove a closed pull request's locks, and print their environments"),
+    "release-pr 12",
+    async (deploys, { name, terminal }) => {
+      const released = await deploys.releasePullRequest(
+        input.parseInput(input.wholeNumber(1), name, "The pull request's number"),
+      );
+      terminal.result({ released }, released);
+    },
+  );
+
+  defineDeploy(
+    deploy
+      .command("comment")
+      .description("serve the comment that started this run")
+      .option("--default-environment <name>", "for a command that names none"),
+    "comment --environments staging,production",
+    async (deploys, { terminal }) => {
+      const result = await deploys.handleComment();
+      terminal.result(result, result?.reply.split("\n"));
+      return result?.ok === false ? EXIT.failed : 0;
+    },
+  );
+}

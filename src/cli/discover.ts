@@ -1,0 +1,61 @@
+// Finding the store and the token from flags, the environment, the checkout and gh.
+import { spawnSync } from "node:child_process";
+import { variable } from "../actions/context.js";
+import type { ConnectionOptions } from "../connect.js";
+import { parseBaseUrl, webUrlOf } from "../github/address.js";
+import { gitStore } from "../store/git.js";
+import { LockError } from "../support/errors.js";
+
+export interface ConnectionFlags {
+  repo?: string;
+  git?: string;
+  apiUrl?: string;
+  keyPrefix?: string;
+  writeApi?: ConnectionOptions["writeApi"];
+}
+
+export function discover({ repo, git, apiUrl, keyPrefix, writeApi }: ConnectionFlags): ConnectionOptions {
+  if (repo !== undefined && git !== undefined)
+    throw new LockError("INVALID_INPUT", "--repo and --git each name a store. Give one.");
+  if (repo?.trim() === "") throw new LockError("INVALID_INPUT", "--repo is empty. Give it as OWNER/NAME.");
+  const common = { baseUrl: apiUrl, keyPrefix, writeApi };
+  if (git !== undefined) return { ...common, store: gitStore(git) };
+
+  // A remote only ever names the repository. If its host is not the API's, the connection refuses it.
+  const repository = repo ?? variable("GITHUB_REPOSITORY") ?? remoteUrl();
+  if (repository === undefined) {
+    throw new LockError(
+      "INVALID_INPUT",
+      "No store is named, and this is no checkout with a GitHub remote. Pass --repo OWNER/NAME or --git PATH.",
+    );
+  }
+  const { hostname } = new URL(
+    webUrlOf(parseBaseUrl(apiUrl ?? variable("GITHUB_API_URL") ?? "https://api.github.com")),
+  );
+  const token =
+    variable("GITHUB_TOKEN") ?? variable("GH_TOKEN") ?? outputOf("gh", "auth", "token", "--hostname", hostname);
+  if (token === undefined) {
+    throw new LockError(
+      "INVALID_INPUT",
+      `There is no token for ${hostname}. Set GITHUB_TOKEN or GH_TOKEN, or run "gh auth login".`,
+    );
+  }
+  return { ...common, repository, token };
+}
+
+/** The URL of `origin`, or of the only remote. A local path is no GitHub repository, whatever it looks like. */
+function remoteUrl(): string | undefined {
+  const remotes = outputOf("git", "remote")?.split("\n") ?? [];
+  const name = remotes.length === 1 ? remotes[0] : remotes.find((remote) => remote === "origin");
+  const url = name && outputOf("git", "remote", "get-url", "--", name);
+  return url && /^[a-z+]+:\/\/[^/]|^[^/]+@[^/]+:/i.test(url) ? url : undefined;
+}
+
+function outputOf(program: string, ...args: string[]): string | undefined {
+  const { status, stdout } = spawnSync(program, args, {
+    encoding: "utf8",
+    stdio: ["ignore", "pipe", "ignore"],
+    timeout: 10_000,
+  });
+  return (status === 0 && stdout.trim()) || undefined;
+}

@@ -1,0 +1,59 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { messageOf, safeLine } from "../support/text.js";
+import { EXIT, exitCodeFor, withCommonFlags } from "./command.js";
+import { addDeployCommands } from "./deploy-commands.js";
+import { addDeploymentsCommands } from "./deployments-commands.js";
+import { addInspectCommands } from "./inspect-commands.js";
+import { addLockCommands } from "./lock-commands.js";
+import { addQueueCommands } from "./queue-commands.js";
+import { addRunsCommand, respellRunsFlags } from "./runs-command.js";
+import { addSequenceCommands } from "./sequence-commands.js";
+import { Terminal } from "./terminal.js";
+
+const HELP = `
+Examples:
+  branch-lock run production --wait 10m -- ./deploy.sh
+  id=$(branch-lock lock production) && branch-lock unlock production --id "$id"
+  branch-lock audit production --git ./locks.git
+
+The store is --repo or --git, else GITHUB_REPOSITORY, else the checkout's GitHub remote.
+The token is GITHUB_TOKEN, else GH_TOKEN, else that of "gh auth token".
+Exit codes: 0 done, 1 failed, 2 wrong usage, 75 held or timed out. "run" passes on its command's.`;
+
+const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
+  version: string;
+};
+
+const program = new Command("branch-lock")
+  .description("Locks kept in git branches, with no server to run.")
+  .version(version, "-V, --version", "print the version")
+  .enablePositionalOptions()
+  .exitOverride()
+  .showHelpAfterError("(add --help for usage)")
+  .configureOutput({ outputError: (text, write) => write(text.split("\n").map(safeLine).join("\n")) })
+  .addHelpText("after", HELP);
+program.commandsGroup("Locks:");
+addLockCommands(program);
+addInspectCommands(program);
+program.commandsGroup("Recipes:");
+for (const add of [addSequenceCommands, addQueueCommands, addRunsCommand, addDeployCommands, addDeploymentsCommands])
+  add(program);
+withCommonFlags(program.commandsGroup("More:").helpCommand(true));
+
+// A reader such as `head` may stop listening. That is no failure, and no reason to drop a hold.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on("error", (error: NodeJS.ErrnoException) => {
+    if (error.code !== "EPIPE") process.exitCode = EXIT.failed;
+  });
+}
+
+try {
+  const args = process.argv.slice(2);
+  const command = args.find((arg) => program.commands.some((each) => each.name() === arg));
+  await program.parseAsync(command === "runs" ? respellRunsFlags(args) : args, { from: "user" });
+} catch (error) {
+  if (!(error instanceof CommanderError)) new Terminal(false).error(messageOf(error));
+  process.exitCode = error instanceof CommanderError ? (error.exitCode === 0 ? 0 : EXIT.usage) : exitCodeFor(error);
+}

@@ -1,0 +1,154 @@
+// GitHub's deployment records.
+import * as v from "valibot";
+import { newId } from "../support/id.js";
+import { defined } from "../support/objects.js";
+import { persist, type Operation } from "../support/operation.js";
+import { graphql, pageOf, type GitHubClient, type Page, type Request } from "./client.js";
+
+/** GitHub's states, in REST's words. */
+export type DeploymentState = "pending" | "queued" | "in_progress" | "success" | "failure" | "error" | "inactive";
+
+/** One of GitHub's deployment records. */
+export interface Deployment {
+  id: number;
+  environment: string;
+  sha: string;
+  task: string;
+  /** Its latest status. */
+  state: DeploymentState;
+  createdAt: Date;
+  /** When it got that status. */
+  updatedAt: Date;
+  environmentUrl?: string;
+}
+
+export interface DeploymentStatus {
+  state: DeploymentState;
+  description?: string;
+  environmentUrl?: string;
+  /** The default is the run's page. */
+  logUrl?: string;
+}
+
+/** @internal */
+export const STATES = ["pending", "queued", "in_progress", "success", "failure", "error", "inactive"] as const;
+
+const PAGES = 10;
+const WRITE = "deployments: write";
+const Time = v.pipe(
+  v.string(),
+  v.transform((text) => new Date(text)),
+  v.date(),
+);
+
+const Node = v.pipe(
+  v.object({
+    databaseId: v.number(),
+    environment: v.string(),
+    commitOid: v.string(),
+    task: v.nullable(v.string()),
+    createdAt: Time,
+    latestStatus: v.nullable(
+      v.object({ state: v.string(), createdAt: v.nullable(Time), environmentUrl: v.nullable(v.string()) }),
+    ),
+  }),
+  v.transform(({ databaseId, environment, commitOid, task, createdAt, latestStatus }): Deployment =>
+    defined({
+      id: databaseId,
+      environment,
+      sha: commitOid,
+      task: task ?? "deploy",
+      state: STATES.find((state) => state === latestStatus?.state.toLowerCase()) ?? "pending",
+      createdAt,
+      updatedAt: latestStatus?.createdAt ?? createdAt,
+      environmentUrl: latestStatus?.environmentUrl || undefined,
+    }),
+  ),
+);
+
+const QUERY = `query ($owner: String!, $name: String!, $environment: String!, $after: String) {
+  repository(owner: $owner, name: $name) {
+    page: deployments(environments: [$environment], orderBy: { field: CREATED_AT, direction: DESC }, first: 100, after: $after) {
+      nodes { databaseId environment commitOid task createdAt latestStatus { state createdAt environmentUrl } }
+      pageInfo { hasNextPage endCursor }
+    }
+  }
+}`;
+
+/**
+ * An environment's newest 1,000 deployments, newest first, a page at a time. REST would take a request for each status.
+ * @internal
+ */
+export async function* deploymentPages(
+  client: GitHubClient,
+  repository: string,
+  environment: string,
+  operation: Operation,
+): AsyncGenerator<Deployment[]> {
+  const [owner, name] = repository.split("/");
+  const requestAfter = (after: string | null): Request<Page<Deployment>> => ({
+    ...graphql(QUERY, { owner, name, environment, after }, pageOf(Node), "deployments: read"),
+    repository,
+  });
+  let pages = 0;
+  for await (const page of client.cursorPages(requestAfter, operation)) {
+    yield page;
+    if (++pages === PAGES) return;
+  }
+}
+
+const Created = v.object({ id: v.number(), sha: v.string(), created_at: Time, payload: v.optional(v.unknown()) });
+
+/** @internal */
+export function createDeployment(
+  client: GitHubClient,
+  fields: {
+    ref: string;
+    environment: string;
+    task: string;
+    description?: string;
+    transient_environment?: boolean;
+    production_environment?: boolean;
+  },
+  operation: Operation,
+): Promise<v.InferOutput<typeof Created>> {
+  const path = "/repos/{owner}/{repo}/deployments";
+  const mark = newId();
+  // By default GitHub would merge the default branch into the ref, and demand green checks.
+  const parameters = { ...fields, auto_merge: false, required_contexts: [], payload: { branch_lock: mark } };
+  let isRepeat = false;
+  return persist(operation, async () => {
+    // The try before may have landed.
+    const recent = {
+      route: `GET ${path}`,
+      parameters: { environment: fields.environment },
+      reply: v.array(Created),
+      permission: WRITE,
+    };
+    const earlier = isRepeat ? await client.send(recent, operation) : [];
+    isRepeat = true;
+    const own = earlier.find(({ payload }) => JSON.stringify(payload ?? "").includes(mark));
+    return own ?? client.send({ route: `POST ${path}`, parameters, reply: Created, permission: WRITE }, operation);
+  });
+}
+
+/**
+ * Answers when it was recorded. The same status twice does no harm, so this is repeated freely.
+ * @internal
+ */
+export async function createDeploymentStatus(
+  client: GitHubClient,
+  id: number,
+  status: DeploymentStatus,
+  operation: Operation,
+): Promise<Date> {
+  const { state, description, environmentUrl, logUrl } = status;
+  const request = {
+    route: "POST /repos/{owner}/{repo}/deployments/{deployment_id}/statuses",
+    parameters: defined({ deployment_id: id, state, description, environment_url: environmentUrl, log_url: logUrl }),
+    reply: v.object({ created_at: Time }),
+    permission: WRITE,
+    subject: `deployment ${id}`,
+  };
+  return (await client.fetch(request, operation)).created_at;
+}
