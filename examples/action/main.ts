@@ -3,7 +3,7 @@ import { LockError, type AcquireOptions, type Holder, type Locks, type ReleaseTa
 import { connect, flag, invalid, number, runStep, secondsAsMs, text } from "./step.js";
 
 /** Behind the front of the line nearly every look uses rate limit, and looking more often gains nothing. */
-const SHORTEST_INTERVAL_MS = 5000;
+const SHORTEST_INTERVAL_MS = 10_000;
 
 function isHeld(error: unknown): error is LockError {
   return error instanceof LockError && (error.code === "LOCK_HELD" || error.code === "LOCK_TIMEOUT");

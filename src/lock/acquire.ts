@@ -54,11 +54,11 @@ export async function acquireAny(
   const attempts = keys.map(
     (key) => new Attempt(key, claimOf(environment, settings, key.name), { ...shared, key: key.name }, settings.onWait),
   );
-  const note = ({ key, claim }: Attempt, head?: Commit): void => {
-    if (settings.postUnlock) journal.save({ store: store.location, prefix, key: key.name, id: claim.id, head });
+  const note = ({ key, tenure }: Attempt, head?: Commit): void => {
+    if (settings.postUnlock) journal.save({ store: store.location, prefix, key: key.name, id: tenure.id, head });
   };
-  const forget = ({ claim }: Attempt): void => {
-    if (settings.postUnlock) journal.forget(claim.id);
+  const forget = ({ tenure }: Attempt): void => {
+    if (settings.postUnlock) journal.forget(tenure.id);
   };
   const withdraw = (some: Attempt[], cause: unknown): Promise<unknown> =>
     settleAll(some, async (attempt) => {

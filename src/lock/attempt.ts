@@ -1,40 +1,37 @@
 import { hasCode, LockError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
-import { clamp, jitter, monotonicNow, SECOND } from "../support/time.js";
+import { monotonicNow, SECOND } from "../support/time.js";
 import type { Key, Ruling, View } from "./key.js";
-import { longestPauses, placeOf } from "./line.js";
+import { placeOf } from "./line.js";
 import type { AcquireSettings } from "./options.js";
+import { Pacing } from "./pacing.js";
 import { tenureOf } from "./release.js";
-import { ASK_INTERVAL_MS, enter, fence, join, judge, renew, type Claim, type Verdict } from "./rules.js";
+import { enter, fence, join, judge, renew, type Claim, type Verdict } from "./rules.js";
 import { isHeldByLockAction, MAX_WAITERS, type Hold, type LockState } from "./state.js";
 import { holderOf } from "./status.js";
 import { safeTimeLeft, withdraw, type Tenure } from "./tenure.js";
 import { changeReporter, idlePauseMs, notInTime, type Look, type Waiting } from "./waiting.js";
 
-/** From this place on, a newcomer joins after a random pause, so that a crowd does not write all at once. */
-const CROWD = 10;
-
 /** One acquisition's way through one key's line. */
 export class Attempt {
   readonly key: Key;
-  readonly claim: Claim;
   readonly tenure: Tenure;
+  readonly #claim: Claim;
   readonly #waiting: Waiting;
+  readonly #pacing: Pacing;
   readonly #onWait: AcquireSettings["onWait"];
   readonly #report: ReturnType<typeof changeReporter>;
-  #hasLooked = false;
-  #askedAt: number | undefined;
-  #hasPausedForCrowd = false;
   /** Whether a write of any kind may still land. */
   #isUnsettled = false;
-  /** Whether a write that takes the key may have landed, or may still land. */
+  /** Whether a write that takes the key has landed, or may. */
   #mayHold = false;
 
   constructor(key: Key, claim: Claim, waiting: Waiting, onWait: AcquireSettings["onWait"]) {
     this.key = key;
-    this.claim = claim;
     this.tenure = tenureOf(key, claim, waiting.log);
+    this.#claim = claim;
     this.#waiting = waiting;
+    this.#pacing = new Pacing(key.branch.store);
     this.#onWait = onWait;
     this.#report = changeReporter(waiting);
   }
@@ -43,58 +40,63 @@ export class Attempt {
   async look(isLast: boolean, mayJoin: boolean): Promise<Look<Hold>> {
     const verdict = await this.#update(isLast, mayJoin && !isLast);
     const view = this.key.view();
-    const hold = view.state.holders.find(({ id }) => id === this.claim.id);
-    // A write that was slow to land may have used up the ttl. The next look renews or takes it anew.
+    const hold = view.state.holders.find(({ id }) => id === this.#claim.id);
+    // A write that was slow to land may have used up the ttl. The next look renews the hold, or takes it anew.
     if (hold && safeTimeLeft(this.tenure, hold) > 0) return { done: hold };
     if (verdict.kind === "superseded" || verdict.kind === "other-capacity") throw this.#refusal(verdict);
     if (verdict.kind === "wait" && mayJoin && !isLast) this.#tell(view.state);
-    return {
-      pauseMs: verdict.kind === "wait" ? this.#pauseMs(view, verdict) : 0,
-      giveUp: () => this.#notAcquired(view.state),
-    };
+    const pauseMs =
+      verdict.kind === "wait" ? Math.min(this.#pauseMs(view), (verdict.turnAt ?? Infinity) - view.now.earliest) : 0;
+    return { pauseMs, giveUp: () => this.#notAcquired(view.state) };
+  }
+
+  /** Undoes whatever this attempt wrote. Answers whether nothing is left. */
+  async withdraw(cause: unknown): Promise<boolean> {
+    const hasWritten = this.#isUnsettled || this.#mayHold || this.key.shows(this.#claim.id);
+    return !hasWritten || withdraw(this.tenure, this.#mayHold, cause);
   }
 
   async #update(isLast: boolean, mayJoin: boolean): Promise<Verdict> {
-    let hasEntered = false;
+    let hasTriedToEnter = false;
     const rule = (view: View): Ruling<Verdict> => {
       const ruling = this.#rule(view, mayJoin);
-      hasEntered ||= ruling.result.kind === "enter";
+      hasTriedToEnter ||= ruling.result.kind === "enter";
+      if (ruling.step) this.#pacing.writes++;
       return ruling;
     };
+    const shouldAsk = (view: View): boolean => {
+      const { kind } = this.#judge(view);
+      if (kind === "enter" || kind === "superseded") return false;
+      // Nobody is turned away for the sake of a dead holder.
+      return this.#pacing.shouldAsk(view, placeOf(view.state.line, this.#claim), isLast || kind === "other-capacity");
+    };
     try {
-      const verdict = await this.key.update(this.#waiting, this.claim.by, rule, {
-        shouldAsk: (view) => this.#shouldAsk(view, isLast),
-      });
+      const verdict = await this.key.update(this.#waiting, this.#claim.by, rule, { shouldAsk });
       this.#mayHold ||= verdict.kind === "enter";
       return verdict;
     } catch (error) {
       if (!hasCode(error, "OUTCOME_UNKNOWN")) throw error;
-      this.#mayHold ||= hasEntered;
+      this.#mayHold ||= hasTriedToEnter;
       this.#isUnsettled = true;
       throw error.cause;
     }
   }
 
-  #rule({ state, ended, now }: View, mayJoin: boolean): Ruling<Verdict> {
-    const { claim } = this;
+  #rule(view: View, mayJoin: boolean): Ruling<Verdict> {
+    const [{ state, ended, now }, claim] = [view, this.#claim];
     if (state.holders.some(({ id }) => id === claim.id)) {
-      return {
-        result: { kind: "enter", passed: 0 },
-        step: claim.ttlMs ? renew(state, claim.id, claim.ttlMs, claim.by, now) : undefined,
-      };
+      const step = claim.ttlMs === undefined ? undefined : renew(state, claim.id, claim.ttlMs, claim.by, now);
+      return { result: { kind: "enter", passed: 0 }, step };
     }
-    const verdict = this.#judge({ state, ended, now });
+    const verdict = this.#judge(view);
     if (verdict.kind === "enter") {
       const waitedMs = Math.round(monotonicNow() - this.#waiting.startedAt);
       return { result: verdict, step: enter(state, claim, verdict.passed, now, waitedMs) };
     }
     if (verdict.kind !== "wait") return { result: verdict };
-    if (mayJoin && this.#isOutside(state)) {
+    if (mayJoin && !this.#isInLine(state) && !isHeldByLockAction(state)) {
       if (state.line.length >= MAX_WAITERS) throw this.#lineIsFull(state);
-      // A join that loses its race pauses again.
-      this.#hasPausedForCrowd = !this.#hasPausedForCrowd;
-      if (placeOf(state.line, claim) < CROWD || !this.#hasPausedForCrowd)
-        return { result: verdict, step: join(state, claim) };
+      if (this.#pacing.shouldJoin(view)) return { result: verdict, step: join(state, claim) };
     }
     // Others may not know that the holder's job is over, and the grace counts only once that is on record.
     const hasNews = verdict.turnAt !== undefined && ended.some(({ by }) => by === "run-ended");
@@ -102,72 +104,42 @@ export class Attempt {
   }
 
   #judge({ state, now }: View): Verdict {
+    const [claim, waiting] = [this.#claim, this.#waiting];
     // Whole seconds are all that a first reply tells of the time. The record's time orders arrivals within one.
-    if (!this.#hasLooked) this.claim.since = Math.max(now.earliest - (now.earliest % SECOND), state.at + 1);
-    this.#hasLooked = true;
-    const { resumedAt } = this.#waiting;
-    return judge(
-      state,
-      this.claim,
-      now,
-      resumedAt === undefined ? undefined : now.earliest - (monotonicNow() - resumedAt),
-    );
+    claim.since ||= Math.max(now.earliest - (now.earliest % SECOND), state.at + 1);
+    // After a rate limit the line comes back in its order, and those outside it bit by bit.
+    waiting.resumeWithinMs = this.#isInLine(state) ? (1 + placeOf(state.line, claim)) * SECOND : Infinity;
+    const resumedAt = waiting.resumedAt === undefined ? undefined : now.earliest - (monotonicNow() - waiting.resumedAt);
+    return judge(state, claim, now, resumedAt);
   }
 
-  #isOutside(state: LockState): boolean {
-    return !isHeldByLockAction(state) && !state.line.some(({ id }) => id === this.claim.id);
+  #isInLine({ line }: LockState): boolean {
+    return line.some(({ id }) => id === this.#claim.id);
   }
 
-  /** Before any refusal; at the front on arrival and then often; further back only about a long hold. */
-  #shouldAsk(view: View, isLast: boolean): boolean {
-    const { state, now } = view;
-    const { kind } = this.#judge(view);
-    if (kind === "enter" || kind === "superseded") return false;
-    const place = placeOf(state.line, this.claim);
-    const oldest = Math.min(...state.holders.map(({ acquiredAt = 0 }) => acquiredAt));
-    const intervalMs = ASK_INTERVAL_MS * (1 + 5 * place) * Math.ceil(state.holders.length / 10);
-    const isDue =
-      now.earliest - Math.max(oldest, this.#askedAt ?? 0) >= intervalMs || (this.#askedAt === undefined && place === 0);
-    const shouldAsk = isLast || isDue || kind === "other-capacity";
-    if (shouldAsk || this.#askedAt === undefined) this.#askedAt = shouldAsk ? now.earliest : 0;
-    return shouldAsk;
-  }
-
-  #pauseMs({ state, now }: View, { turnAt = Infinity }: { turnAt?: number | undefined }): number {
-    const { pauseScale } = this.key.branch.store;
-    if (isHeldByLockAction(state)) return idlePauseMs(this.#waiting, pauseScale);
-    const place = placeOf(state.line, this.claim);
-    const longestMs = longestPauses(state, now.earliest)[place] ?? 0;
-    // At the front, and where looks are cheap, they come sooner for as long as the key is busy.
-    const busyMs = longestMs * Math.min(pauseScale, place === 0 ? 1 / 3 : 1);
-    const usualMs = clamp((now.earliest - state.at) / 10, busyMs, longestMs);
-    const pauseMs = this.#isOutside(state) ? Math.random() * place * SECOND * pauseScale : jitter(usualMs);
-    return Math.min(pauseMs, turnAt - now.earliest);
+  #pauseMs(view: View): number {
+    const { state } = view;
+    if (isHeldByLockAction(state)) return idlePauseMs(this.#waiting, this.key.branch.store.pauseScale);
+    return this.#pacing.pauseMs(view, placeOf(state.line, this.#claim), this.#isInLine(state));
   }
 
   #tell(state: LockState): void {
-    const [holders, place] = [state.holders.map(holderOf), placeOf(state.line, this.claim) + 1];
+    const [key, holders, place] = [this.key.name, state.holders.map(holderOf), placeOf(state.line, this.#claim) + 1];
     const held = holders.length > 0 ? `Held by ${describeHolders(holders)}` : "It is free, and another's turn.";
     const isNews = this.#report(
-      `Waiting for "${this.key.name}", place ${place} in line. ${held}`,
+      `Waiting for "${key}", place ${place} in line. ${held}`,
       holders.map(({ id }) => id).join(),
     );
-    if (isNews) this.#onWait?.({ key: this.key.name, holders, place });
-  }
-
-  /** Undoes whatever this attempt wrote. Answers whether nothing is left. */
-  async withdraw(cause: unknown): Promise<boolean> {
-    const hasWritten = this.#isUnsettled || this.#mayHold || this.key.shows(this.claim.id);
-    return !hasWritten || withdraw(this.tenure, this.#mayHold, cause);
+    if (isNews) this.#onWait?.({ key, holders, place });
   }
 
   #refusal(verdict: Extract<Verdict, { kind: "superseded" | "other-capacity" }>): LockError {
-    const key = this.key.name;
+    const [key, { ordinal = 0, maxHolders = 1 }] = [this.key.name, this.#claim];
     if (verdict.kind === "superseded") {
-      const message = `Ordinal ${verdict.ordinal} has held "${key}", so ${this.claim.ordinal} is out of date. Skip this work, or start a new run.`;
+      const message = `Ordinal ${verdict.ordinal} has held "${key}", so ${ordinal} is out of date. Skip this work, or start a new run.`;
       return new LockError("SUPERSEDED", message, { key });
     }
-    const message = `"${key}" is held with maxHolders ${verdict.maxHolders}, not ${this.claim.maxHolders ?? 1}. Give every caller the same number.`;
+    const message = `"${key}" is held with maxHolders ${verdict.maxHolders}, not ${maxHolders}. Give every caller the same number.`;
     return new LockError("INVALID_INPUT", message, { key });
   }
 

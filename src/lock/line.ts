@@ -1,12 +1,17 @@
 // The line decides order, never safety. Pure functions of the state and the time.
-import { clamp, SECOND } from "../support/time.js";
+import { SECOND } from "../support/time.js";
 import { MAX_HOLDERS, type InLine, type LockState, type Mode } from "./state.js";
 
 /** How long the first waiter has to claim a key that has room for it, once it is due to have looked. */
-export const GRACE_MS = 10 * SECOND;
+const GRACE_MS = 10 * SECOND;
 /** Between the turns of waiters who may each pass over those ahead: time for one to claim before the next. */
 const STAGGER_MS = 5 * SECOND;
 export const FRONT_PAUSE_MS = 700;
+/** However slowly the line has moved, a waiter reckons with no more than this for each turn before its own. */
+export const LONGEST_TURN_MS = 20 * SECOND;
+/** A turn is reckoned as a hold and a hand-over. */
+const HAND_OVER_MS = 400;
+const UNKNOWN_PACE_MS = SECOND;
 /** Up to this many that can hold the key together count as one turn. */
 const LARGEST_BATCH = 4;
 
@@ -34,15 +39,20 @@ export function placeOf(line: InLine[], waiter: InLine): number {
   return behind >= 0 ? behind : line.length;
 }
 
+/** For how long the key had no room after it was last taken. Time lost to a sleeping waiter does not count. */
+export function busyMs({ holders, line: [first], takenAt, openSince }: LockState, now: number): number {
+  const until = first && hasRoom(holders, first) ? (openSince ?? now) : now;
+  return Math.max(0, until - (takenAt ?? until));
+}
+
 /**
  * The longest pause between looks at each place, and at the place after the last: most of the time
  * until its turn. Every client computes the same, so all know how long a silent waiter may be asleep.
  */
 export function longestPauses(state: LockState, now: number): number[] {
-  const paceMs = Math.max(state.paceMs ?? 0, now - (state.takenAt ?? now));
+  const turnMs = Math.max(state.paceMs ?? UNKNOWN_PACE_MS, busyMs(state, now)) + HAND_OVER_MS;
   let turns = 0;
-  const pause = (): number =>
-    Math.max(FRONT_PAUSE_MS, turns * clamp(0.75 * paceMs, 600, Math.min(2 * turns, 15) * SECOND));
+  const pause = (): number => Math.max(FRONT_PAUSE_MS, turns * Math.min(turnMs, turns * 3 * SECOND, LONGEST_TURN_MS));
   const pauses = [pause()];
   for (const waiter of state.line) {
     turns += 1 / Math.min(capacityOf(waiter), LARGEST_BATCH);

@@ -1,6 +1,6 @@
 // What each request does to a key. Pure functions: state, request and time in, state out.
 import { SECOND, type StoreTime } from "../support/time.js";
-import { capacityOf, hasOpened, placeOf, turnOf, withDueTimes } from "./line.js";
+import { busyMs, capacityOf, hasOpened, placeOf, turnOf, withDueTimes } from "./line.js";
 import {
   isHeldByLockAction,
   MAX_HOLDERS,
@@ -99,7 +99,7 @@ export function enter(state: LockState, claim: Claim, passed: number, now: Store
       fencingToken,
       ordinal: ordinal ?? state.ordinal,
       takenAt: now.earliest,
-      paceMs: state.line.length > 0 ? Math.max(0, now.earliest - (state.takenAt ?? now.earliest)) : undefined,
+      paceMs: state.line.length > 0 ? busyMs(state, now.earliest) : undefined,
     },
     change: { event: "lock", by, id, waitedMs },
   };
@@ -152,13 +152,13 @@ export function fence(state: LockState, by: Who): Step {
 /** What every write does besides its own step: it records the holds found ended, and keeps the line's times. */
 export function complete(before: LockState, ended: Ending[], { state, change }: Step, now: StoreTime): Step {
   const allEnded = [...ended, ...(change.ended ?? [])];
+  const after = {
+    ...state,
+    at: Math.max(before.at + 1, now.earliest),
+    openSince: hasOpened(before, state) ? undefined : state.openSince,
+  };
   return {
-    state: {
-      ...state,
-      at: Math.max(before.at + 1, now.earliest),
-      line: withDueTimes(before, state, now.earliest),
-      openSince: hasOpened(before, state) ? undefined : state.openSince,
-    },
+    state: { ...after, line: withDueTimes(before, after, now.earliest) },
     change: {
       ...change,
       event: change.event === "fence" && ended.length > 0 ? "expire" : change.event,

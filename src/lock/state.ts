@@ -48,7 +48,7 @@ export interface LockState {
   at: number;
   /** When a waiter last gained room to enter. Absent until the commit that makes the room has its date. */
   openSince?: number | undefined;
-  /** When the key was last taken, and how long after the time before, while there was a line. */
+  /** When the key was last taken, and for how long it had been busy before that, if there was a line. */
   takenAt?: number | undefined;
   paceMs?: number | undefined;
   /** Fields that a later release wrote, beside and inside `branch_lock`. */

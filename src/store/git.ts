@@ -34,6 +34,7 @@ export function gitStore(location: string): Store {
 class GitStore implements Store {
   readonly location: string;
   readonly lagMs = 0;
+  readonly hasWriteBudget = false;
   readonly pauseScale: number;
   readonly #remote: string | undefined;
   #repository: GitRepository | undefined;

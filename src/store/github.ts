@@ -17,6 +17,7 @@ export class GitHubStore implements Store {
   readonly location: string;
   readonly lagMs = 10 * SECOND;
   readonly pauseScale = 1;
+  readonly hasWriteBudget = true;
   readonly #client: GitHubClient;
   #mutationTriesLeft: number;
 

@@ -14,6 +14,7 @@ export function memoryStore(): Store {
 class MemoryStore implements Store {
   readonly location = `memory:${newId()}`;
   readonly lagMs = 0;
+  readonly hasWriteBudget = false;
   readonly pauseScale = 0.02;
   readonly #heads = new Map<string, Commit>();
   readonly #commits = new Map<string, Commit>();

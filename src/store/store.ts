@@ -43,6 +43,11 @@ export interface Store {
    */
   readonly pauseScale: number;
   /**
+   * Whether writes are rationed, lost races included.
+   * @internal
+   */
+  readonly hasWriteBudget: boolean;
+  /**
    * Undefined until the store has been heard from.
    * @internal
    */

@@ -2,7 +2,7 @@ import pRetry from "p-retry";
 import { formatDuration } from "./duration.js";
 import { TransientError } from "./errors.js";
 import type { Log } from "./logger.js";
-import { HOUR, monotonicNow, SECOND, sleep } from "./time.js";
+import { HOUR, MINUTE, monotonicNow, SECOND, sleep } from "./time.js";
 
 /** How long a step keeps trying when its call has no deadline of its own. */
 const PATIENCE_MS = 20 * SECOND;
@@ -18,6 +18,8 @@ export interface Operation {
   readonly deadline?: number | undefined;
   /** Waits for a rate limit to lift even where that takes longer than its patience. */
   readonly outlastsLimits?: boolean;
+  /** It resumes at a random moment within this time after a rate limit has lifted. By default a second. */
+  resumeWithinMs?: number;
   /** Monotonic time at which its latest rate-limit pause ended. */
   resumedAt?: number;
 }
@@ -40,11 +42,13 @@ export class Patience {
   /** Waits for a rate limit to lift, or throws it at once if there is no time for that. */
   async sitOut(limit: TransientError): Promise<void> {
     const operation = this.#operation;
-    const pauseMs = (limit.retryAfterMs ?? 0) + Math.random() * SECOND;
+    const { retryAfterMs = 0 } = limit;
+    const pauseMs =
+      retryAfterMs + Math.random() * Math.min(operation.resumeWithinMs ?? SECOND, retryAfterMs, 5 * MINUTE);
     if (operation.outlastsLimits && monotonicNow() - this.#startedAt < LONGEST_LIMIT_MS) {
       this.#until = monotonicNow() + pauseMs + PATIENCE_MS;
     }
-    if ((limit.retryAfterMs ?? 0) >= this.remainingMs) throw limit;
+    if (retryAfterMs >= this.remainingMs) throw limit;
     operation.log.warn(`GitHub's rate limit is reached. Pausing for ${formatDuration(pauseMs)}.`);
     await sleep(Math.min(pauseMs, this.remainingMs), operation.signal);
     operation.resumedAt = monotonicNow();
