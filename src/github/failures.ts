@@ -49,11 +49,11 @@ export function failureOf(reply: Reply, purpose: Purpose, cause: unknown): LockE
 
   const words = errors?.map(({ type, message }) => (type ? `${type}: ${message}` : message)).join("; ");
   const reason = excerpt(words ?? (v.is(RestError, data) ? data.message : "no reason given"), 400);
-  const retryAfterMs = rateLimitPause(reply, reason);
-  if (retryAfterMs !== undefined) {
+  const pause = rateLimitPause(reply, reason);
+  if (pause) {
     const advice = "Allow a longer wait, or use a token with a larger budget";
-    const message = `GitHub's rate limit lifts in ${formatDuration(retryAfterMs)} (${reason}). ${advice}.`;
-    return new TransientError(message, { key: purpose.key, cause, retryAfterMs });
+    const message = `GitHub's rate limit lifts in ${formatDuration(pause.retryAfterMs)} (${reason}). ${advice}.`;
+    return new TransientError(message, { key: purpose.key, cause, ...pause });
   }
   if (status >= 500 || status === 408 || /^Something went wrong|^(INTERNAL|SERVICE_UNAVAILABLE|TIMEOUT)/.test(reason)) {
     return unavailable(`it answered ${status} (${reason})`, purpose, cause);
@@ -67,16 +67,21 @@ export function unavailable(what: string, { key, repository }: Purpose, cause?: 
 }
 
 /** In GitHub's order: `retry-after`, else the reset of a spent budget, else a minute. */
-function rateLimitPause({ status, headers }: Reply, reason: string): number | undefined {
+function rateLimitPause(
+  { status, headers }: Reply,
+  reason: string,
+): { retryAfterMs: number; isGuess?: boolean } | undefined {
   if (![200, 403, 429].includes(status)) return undefined;
   const retryAfter = Number(headers["retry-after"]);
-  if (retryAfter >= 0) return Math.max(retryAfter, 1) * SECOND;
+  if (retryAfter >= 0) return { retryAfterMs: Math.max(retryAfter, 1) * SECOND };
   const spent = String(headers["x-ratelimit-remaining"]) === "0";
   const named = /rate limit|RATE_LIMIT(ED)?:|abuse detection|submitted too quickly/i.test(reason);
   // A 200 that used the budget's last point is no refusal, unless its errors say so.
   if (!named && status !== 429 && !(spent && status === 403)) return undefined;
   const untilReset = Number(headers["x-ratelimit-reset"]) * SECOND - dateOf(headers);
-  return spent && Number.isFinite(untilReset) ? Math.max(untilReset, 0) + SECOND : MINUTE;
+  return spent && Number.isFinite(untilReset)
+    ? { retryAfterMs: Math.max(untilReset, 0) + SECOND }
+    : { retryAfterMs: MINUTE, isGuess: true };
 }
 
 /** GitHub dates every reply. Only a stand-in for it leaves the local clock to be used. */

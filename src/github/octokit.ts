@@ -3,9 +3,10 @@ import { retry } from "@octokit/plugin-retry";
 import { throttling } from "@octokit/plugin-throttling";
 import { Octokit } from "@octokit/rest";
 import Bottleneck from "bottleneck/light.js";
-import { newId } from "../support/id.js";
 
 const silent = (): void => undefined;
+/** Clients with the same id would share their limiters. */
+let clients = 0;
 
 export function createOctokit(token: string, baseUrl: string): Octokit {
   return new (Octokit.plugin(retry, throttling))({
@@ -20,7 +21,7 @@ export function createOctokit(token: string, baseUrl: string): Octokit {
     // The throttling plugin keeps at most ten requests in flight, and comments three seconds apart.
     // It must not sleep on a limit, nor hold a write back: that widens the window for a conflict.
     throttle: {
-      id: newId(),
+      id: `branch-lock-${++clients}`,
       write: new Bottleneck.Group({ minTime: 0 }),
       onRateLimit: () => false,
       onSecondaryRateLimit: () => false,

@@ -50,7 +50,9 @@ export function busyMs({ holders, line: [first], takenAt, openSince }: LockState
  * until its turn. Every client computes the same, so all know how long a silent waiter may be asleep.
  */
 export function longestPauses(state: LockState, now: number): number[] {
-  const turnMs = Math.max(state.paceMs ?? UNKNOWN_PACE_MS, busyMs(state, now)) + HAND_OVER_MS;
+  // One long hold does not make a slow line, and looks at an unchanged key are free: so it counts for little.
+  const paceMs = Math.min(...(state.recentMs ?? [UNKNOWN_PACE_MS]));
+  const turnMs = Math.max(paceMs, busyMs(state, now) / 30) + HAND_OVER_MS;
   let turns = 0;
   const pause = (): number => Math.max(FRONT_PAUSE_MS, turns * Math.min(turnMs, turns * 3 * SECOND, LONGEST_TURN_MS));
   const pauses = [pause()];

@@ -97,7 +97,7 @@ const Outer = v.looseObject({
       ordinal: optionalInteger,
       openSince: optionalTime,
       takenAt: optionalTime,
-      paceMs: optionalInteger,
+      recentMs: v.optional(v.pipe(v.array(Integer), v.nonEmpty(), v.maxLength(8))),
     }),
   ),
 });
@@ -146,7 +146,7 @@ export function decodeRecord(commit: Commit): LockRecord {
     ordinal,
     openSince,
     takenAt,
-    paceMs,
+    recentMs,
     ...inner
   } = branch_lock;
   if ((word === "lock") !== holders.length > 0)
@@ -165,14 +165,14 @@ export function decodeRecord(commit: Commit): LockRecord {
     at,
     openSince: openSince ?? date,
     takenAt,
-    paceMs,
+    recentMs,
     unknown: { outer, inner },
   };
   return { kind: "branch-lock", state, change: { ...change, by: change.by ?? described }, date };
 }
 
 /**
- * The commit message. Where the record is too large, text that is only for show is left out. Undefined
+ * The commit message. Where the record is too large, what safety does not need is left out. Undefined
  * if a change that adds a holder or a waiter does not fit even so; every other change always fits.
  */
 export function encodeRecord(state: LockState, change: Change, commitId: string): string | undefined {
@@ -183,7 +183,7 @@ export function encodeRecord(state: LockState, change: Change, commitId: string)
   const leanState: LockState = {
     ...state,
     holders: state.holders.map((hold, index) => (index === state.holders.length - 1 ? hold : { ...hold, message: "" })),
-    line: state.line.map((waiter) => ({ ...waiter, actor: undefined })),
+    line: state.line.map((waiter) => ({ ...waiter, actor: undefined, due: undefined })),
   };
   const leanChange =
     change.event === "lock"

@@ -99,7 +99,8 @@ export function enter(state: LockState, claim: Claim, passed: number, now: Store
       fencingToken,
       ordinal: ordinal ?? state.ordinal,
       takenAt: now.earliest,
-      paceMs: state.line.length > 0 ? busyMs(state, now.earliest) : undefined,
+      recentMs:
+        state.line.length > 0 ? [busyMs(state, now.earliest), ...(state.recentMs ?? [])].slice(0, 2) : undefined,
     },
     change: { event: "lock", by, id, waitedMs },
   };

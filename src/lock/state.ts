@@ -48,9 +48,10 @@ export interface LockState {
   at: number;
   /** When a waiter last gained room to enter. Absent until the commit that makes the room has its date. */
   openSince?: number | undefined;
-  /** When the key was last taken, and for how long it had been busy before that, if there was a line. */
+  /** When the key was last taken. */
   takenAt?: number | undefined;
-  paceMs?: number | undefined;
+  /** How long the last turns before that took, newest first, while there was a line. */
+  recentMs?: number[] | undefined;
   /** Fields that a later release wrote, beside and inside `branch_lock`. */
   unknown?: { outer: object; inner: object } | undefined;
 }

@@ -43,7 +43,7 @@ class GitStore implements Store {
   constructor(location: string) {
     this.#remote = REMOTE.test(location) ? location : undefined;
     this.location = this.#remote ? withoutCredentials(location) : resolve(location);
-    this.pauseScale = this.#remote ? 1 : 0.1;
+    this.pauseScale = this.#remote ? 1 : 0.25;
   }
 
   now(): StoreTime {

@@ -111,9 +111,11 @@ export class GitHubStore implements Store {
   }
 
   async #namesWith(prefix: string, operation: Operation): Promise<string[]> {
+    const request = requests.listRefs(prefix);
+    const refs = await this.#client.fetch(request, operation);
     const names = new Set<string>();
-    // This route is not documented to page. If it answers the same names again, it has given them all.
-    for await (const { ref } of this.#client.pages(requests.listRefs(prefix), operation)) {
+    // This route is not documented to page, but is reported to. If a page repeats a name, all have been given.
+    for await (const { ref } of [30, 100].includes(refs.length) ? this.#client.pages(request, operation) : refs) {
       const name = ref.slice("refs/heads/".length);
       if (names.has(name)) break;
       names.add(name);
@@ -186,7 +188,8 @@ export class GitHubStore implements Store {
     try {
       return await reply;
     } catch (error) {
-      if (!isRefusal(error, 404, 422)) throw error;
+      // GitHub has other uses for a 422, and none of them may read as free either.
+      if (!isRefusal(error, 404, 422) || (error.status === 422 && !/No commit found/i.test(error.reason))) throw error;
       if (error.status === 404) await this.#findRepository(operation);
       return undefined;
     }

@@ -61,10 +61,13 @@ export class LockError extends Error {
  */
 export class TransientError extends LockError {
   readonly retryAfterMs: number | undefined;
+  /** Whether the store left open when the limit lifts. */
+  readonly isGuess: boolean;
 
-  constructor(message: string, details: { key?: string; cause?: unknown; retryAfterMs?: number }) {
+  constructor(message: string, details: { key?: string; cause?: unknown; retryAfterMs?: number; isGuess?: boolean }) {
     super(details.retryAfterMs === undefined ? "STORE_UNAVAILABLE" : "RATE_LIMITED", message, details);
     this.retryAfterMs = details.retryAfterMs;
+    this.isGuess = details.isGuess ?? false;
   }
 }
 

@@ -116,6 +116,8 @@ export function optionsAndCallback<F>(second: unknown, third: unknown, key: stri
 
 function describe(value: unknown): string {
   if (typeof value === "string") {
+    // A token in the wrong place is still a token.
+    if (/\b(gh[pousr]_|github_pat_|[0-9a-f]{40}\b)/.test(value)) return "what looks like a token";
     return value.length > 80 ? `${byteLength(value)} bytes long` : JSON.stringify(value);
   }
   if (Array.isArray(value)) return `[${excerpt(value.map(describe).join(", "), 120)}]`;

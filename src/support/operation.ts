@@ -29,6 +29,7 @@ export class Patience {
   readonly #operation: Operation;
   readonly #startedAt = monotonicNow();
   #until: number;
+  #guesses = 0;
 
   constructor(operation: Operation) {
     this.#operation = operation;
@@ -42,7 +43,8 @@ export class Patience {
   /** Waits for a rate limit to lift, or throws it at once if there is no time for that. */
   async sitOut(limit: TransientError): Promise<void> {
     const operation = this.#operation;
-    const { retryAfterMs = 0 } = limit;
+    // Where GitHub does not say when a limit lifts, it asks for a longer pause each time.
+    const retryAfterMs = (limit.retryAfterMs ?? 0) * (limit.isGuess ? 2 ** Math.min(this.#guesses++, 4) : 1);
     const pauseMs =
       retryAfterMs + Math.random() * Math.min(operation.resumeWithinMs ?? SECOND, retryAfterMs, 5 * MINUTE);
     if (operation.outlastsLimits && monotonicNow() - this.#startedAt < LONGEST_LIMIT_MS) {

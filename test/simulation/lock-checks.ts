@@ -109,13 +109,21 @@ function checkOrder(world: World, run: LockRun, log: Log) {
     }
     if (!world.weather.isCalm) return;
 
-    // In a calm run, nobody who came clearly earlier, with no lower priority, is left waiting for the same room.
+    // In a calm run, nobody in line who came clearly earlier, with no lower priority, is left waiting for the same room.
     const call = run.calls.find(({ options }) => options.message === record.message);
     const { priority = 0, reentrant, shared, maxHolders } = call.options;
     if (reentrant || shared || maxHolders || run.keys.length > 1) return;
+    const hasJoined = (message: string) =>
+      log
+        .slice(0, index)
+        .some((entry) => entry.change.event === "wait" && (entry.change.by ?? entry.record).message === message);
     const overtaken = run.calls.find(
       ({ options, startedAt, endedAt, error }) =>
-        (options.priority ?? 0) >= priority && startedAt < call.startedAt - 2500 && endedAt > at + 1000 && !error,
+        hasJoined(options.message) &&
+        (options.priority ?? 0) >= priority &&
+        startedAt < call.startedAt - 2500 &&
+        endedAt > at + 1000 &&
+        !error,
     );
     world.expect(!overtaken, () => `${call.options.message} overtook ${overtaken.options.message}`);
   });

@@ -1,0 +1,6 @@
+import * as core from "@actions/core";
+import { createLocks } from "branch-lock";
+
+const locks = createLocks({ token: core.getInput("token"), context: { jobId: core.getInput("job_id") } });
+const lock = await locks.acquireAny(core.getInput("machines").split(","), { wait: "30m", postUnlock: true });
+core.setOutput("machine", lock.key);

@@ -1,0 +1,18 @@
+# Several repositories share a lock that is kept in acme/locks, which needs a first commit.
+# LOCKS_TOKEN needs "contents: write" there, and "actions: read" on each repository that takes the lock.
+name: Deploy to the shared cluster
+on:
+  push:
+    branches: [main]
+permissions:
+  contents: read
+jobs:
+  deploy:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v5
+      - run: npm ci # branch-lock is one of the project's dependencies
+      - run: npx --no branch-lock run cluster --repo acme/locks --wait 30m -- ./deploy.sh
+        env:
+          GITHUB_TOKEN: ${{ secrets.LOCKS_TOKEN }}
+          BRANCH_LOCK_JOB_ID: ${{ job.check_run_id }}

@@ -1,0 +1,24 @@
+# Deploys under a lock from a github-script step.
+name: Deploy
+on:
+  push:
+    branches: [main]
+permissions:
+  contents: write # the lock's branch
+  actions: read # to see that a holder's job has died
+jobs:
+  deploy:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v5
+      - run: npm ci # branch-lock is one of the project's dependencies
+      - uses: actions/github-script@v8
+        env:
+          BRANCH_LOCK_JOB_ID: ${{ job.check_run_id }}
+          REASON: ${{ github.event.head_commit.message }}
+        with:
+          script: |
+            const { createLocks } = require("branch-lock");
+            const locks = createLocks({ octokit: github, logger: core });
+            const message = process.env.REASON.split("\n")[0];
+            await locks.withLock("production", { wait: "10m", message }, () => exec.exec("./deploy.sh"));

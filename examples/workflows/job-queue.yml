@@ -1,0 +1,25 @@
+# Each run adds a job, then works until the queue is empty. Jobs run one at a time, in order.
+name: Apply an update
+on:
+  workflow_dispatch:
+    inputs:
+      version:
+        type: string
+        required: true
+permissions:
+  contents: write # the queue's branch
+  actions: read # to see that a worker's job has died
+jobs:
+  update:
+    runs-on: ubuntu-latest
+    env:
+      GITHUB_TOKEN: ${{ github.token }}
+    steps:
+      - uses: actions/checkout@v5
+      - run: npm ci # branch-lock is one of the project's dependencies
+      - run: npx --no branch-lock queue create-job updates --payload "$VERSION"
+        env:
+          VERSION: ${{ inputs.version }}
+      - run: npx --no branch-lock queue work updates -- sh -c './deploy.sh "$JOB_PAYLOAD"'
+        env:
+          BRANCH_LOCK_JOB_ID: ${{ job.check_run_id }}

@@ -1,0 +1,199 @@
+import { describe, expect, test } from "vitest";
+import { BAD_GATEWAY, READ_ONLY, secondaryLimit } from "../support/github.js";
+import { events, failure } from "../support/helpers.js";
+import { inWorld } from "../support/in-process.js";
+import { lockActionMessage } from "../support/repository.js";
+import { sleep } from "../support/virtual-clock.js";
+
+const movesBranch = (request) => request.movesBranch;
+
+describe.each([
+  ["graphql", true],
+  ["rest", true],
+  ["rest", false],
+])("over %s, with the branch there already: %s", (writeApi, exists) => {
+  const scene = (body) =>
+    inWorld(async (world) => {
+      if (exists) world.repo.append("lock__k", lockActionMessage("unlock"), world.repo.now() - 60_000);
+      await body({ ...world, client: (options) => world.client({ writeApi, ...options }) });
+    });
+
+  test(
+    "a write that lands long after its caller was aborted takes nothing",
+    scene(async ({ client, github }) => {
+      github.failNext(movesBranch, { reply: "hang", lands: 60_000 });
+      const controller = new AbortController();
+      setTimeout(() => controller.abort("stop"), 1000);
+      await expect(client().acquire("k", { signal: controller.signal })).rejects.toBe("stop");
+      await sleep(120_000);
+      expect((await client().check("k")).locked).toBe(false);
+    }),
+  );
+
+  test(
+    "if nothing can be settled, the error has an id that clears the hold",
+    scene(async ({ client, github, repo }) => {
+      const moves = repo.moves.length;
+      github.fault = (request) =>
+        repo.moves.length > moves ? { reply: "drop" } : request.movesBranch && { reply: "drop", lands: true };
+      const { id } = await failure(client().acquire("k"), "OUTCOME_UNKNOWN");
+      github.fault = () => undefined;
+      expect(await client().release("k", { id })).toBe(true);
+    }),
+  );
+
+  test(
+    "a write that lands and is then worded as a lost race or a refusal counts",
+    scene(async ({ client, github }) => {
+      for (const message of ["Update is not a fast forward", "Words never seen before"]) {
+        github.failNext(movesBranch, { reply: { status: 422, body: { message } }, lands: true });
+        expect(await (await client().acquire("k")).release()).toBe(true);
+      }
+    }),
+  );
+
+  test.each(["id", "force", "owner"])(
+    "under lagging reads, another process asserts a new hold and releases it by %s",
+    (way) =>
+      scene(async ({ client, github }) => {
+        github.lagMs = 3000;
+        const { id } = await client().acquire("k", { owner: "me" });
+        const asserted = way === "id" && client().assertHeld("k", id);
+        await asserted;
+        expect(await client().release("k", { id: { id }, force: { force: true }, owner: { owner: "me" } }[way])).toBe(
+          true,
+        );
+      })(),
+  );
+
+  test(
+    "a client trusts its own write over a lagging read",
+    scene(async ({ client, github }) => {
+      github.lagMs = 5000;
+      const locks = client();
+      const lock = await locks.acquire("k");
+      expect((await locks.check("k")).locked).toBe(true);
+      await lock.release();
+      await locks.acquire("k");
+    }),
+  );
+});
+
+test(
+  "a branch that was just removed by someone else reads as free",
+  inWorld(async ({ client }) => {
+    const locks = client();
+    await locks.acquire("k");
+    await client().release("k", { force: true, removeKey: true });
+    expect((await locks.check("k")).locked).toBe(false);
+  }),
+);
+
+test(
+  "a token that may only read can check and assert",
+  inWorld(async ({ client }) => {
+    const { id } = await client().acquire("k");
+    await client({ token: READ_ONLY }).assertHeld("k", id);
+    await failure(client({ token: READ_ONLY }).assertHeld("k", "other"), "NOT_HOLDER");
+  }),
+);
+
+const LIMITS = {
+  "retry-after": [() => secondaryLimit(90), 90_000],
+  "a spent budget": [
+    (now) => ({
+      status: 429,
+      headers: { "x-ratelimit-remaining": "0", "x-ratelimit-reset": String(Math.ceil(now / 1000) + 600) },
+      body: {},
+    }),
+    600_000,
+  ],
+  "GraphQL's older words": [
+    () => ({ status: 200, body: { errors: [{ type: "RATE_LIMITED", message: "no" }] } }),
+    60_000,
+  ],
+  "GraphQL's newer words": [() => ({ status: 200, body: { errors: [{ type: "RATE_LIMIT", message: "no" }] } }), 60_000],
+};
+
+test.each(Object.keys(LIMITS))("a rate limit by %s is waited out, or reported at once if there is no time", (name) =>
+  inWorld(async ({ client, github, clock, repo }) => {
+    const [replyAt, pauseMs] = LIMITS[name];
+    repo.append("lock__k", lockActionMessage("unlock"));
+    github.clockOffsetMs = 3_600_000;
+    github.failNext(movesBranch, { reply: replyAt(github.now()) }, 2);
+    await failure(client().acquire("k", { wait: "30s" }), "RATE_LIMITED");
+    expect(clock.elapsed).toBeLessThan(1000);
+    await client().acquire("k", { wait: "1h" });
+    expect(clock.elapsed).toBeGreaterThan(pauseMs);
+    expect(clock.elapsed).toBeLessThan(2 * pauseMs + 5000);
+  })(),
+);
+
+test(
+  "a limit that names no time is waited for longer each time",
+  inWorld(async ({ client, github, clock }) => {
+    github.failNext(
+      () => true,
+      { reply: { status: 403, body: { message: "You have exceeded a secondary rate limit." } } },
+      3,
+    );
+    await client().acquire("k", { wait: "1h" });
+    expect(clock.elapsed).toBeGreaterThan((1 + 2 + 4) * 60_000);
+  }),
+);
+
+test.each([
+  ["an outage", BAD_GATEWAY],
+  ["a server that never answers", "hang"],
+  ["a rate limit", secondaryLimit(3000)],
+])("wait and signal hold through %s", (_, reply) =>
+  inWorld(async ({ client, github, clock }) => {
+    github.fault = () => ({ reply });
+    await failure(client().acquire("k", { wait: "40s" }), reply.status === 403 ? "RATE_LIMITED" : "STORE_UNAVAILABLE");
+    expect(clock.elapsed).toBeLessThanOrEqual(42_500);
+    const [controller, startedAt] = [new AbortController(), clock.elapsed];
+    setTimeout(() => controller.abort("stop"), 7000);
+    await expect(client().acquire("k", { wait: "2h", signal: controller.signal })).rejects.toBe("stop");
+    expect(clock.elapsed - startedAt).toBe(7000);
+  })(),
+);
+
+test(
+  "a waiter outlasts a long outage, and a release a long rate limit",
+  inWorld(async ({ client, github }) => {
+    const lock = await client().acquire("k");
+    const waiter = client({ token: "waiter" }).acquire("k", { wait: "2h" });
+    await sleep(2000);
+    const until = github.now() + 3_000_000;
+    github.fault = ({ token }) =>
+      github.now() < until && { reply: token === "waiter" ? BAD_GATEWAY : secondaryLimit(3000) };
+    expect(await lock.release()).toBe(true);
+    await waiter;
+    expect(await events(client(), "k")).toEqual(["lock", "wait", "unlock", "lock"]);
+  }),
+);
+
+test(
+  "a failed release never hides the callback's error, and can be repeated",
+  inWorld(async ({ client, github, log }) => {
+    let held;
+    const work = (lock) => {
+      [held, github.fault] = [lock, () => ({ reply: BAD_GATEWAY })];
+      throw new Error("mine");
+    };
+    await expect(client().withLock("k", work)).rejects.toThrow("mine");
+    expect(log.at(-1)).toContain(`Could not release "k" (id ${held.id})`);
+    github.fault = () => undefined;
+    expect(await held.release()).toBe(true);
+  }),
+);
+
+test(
+  "a hold whose write used up its ttl is not handed out as good",
+  inWorld(async ({ client, github }) => {
+    github.failNext(movesBranch, { reply: "hang", lands: true });
+    const lock = await client().acquire("k", { ttl: "5s", wait: "1m" });
+    expect(lock.signal.aborted).toBe(false);
+    await client().assertHeld("k", lock.id);
+  }),
+);
