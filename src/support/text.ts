@@ -34,7 +34,7 @@ export function withoutMentions(text: string): string {
 export function safeMarkdown(text: string): string {
   return withoutMentions(safeLine(text))
     .replace(/[\\`*_{}[\]()<>#+!|~&$=]|^\s*-/g, (mark) => `\\${mark.trimStart()}`)
-    .replace(/:(?=\/\/)|(?<=www)\.|#(?=\d)/gi, "$&\u200b");
+    .replace(/:(?=\/\/)|www(?=\.)|(#|GH-)(?=\d)/gi, "$&\u200b");
 }
 
 export function safeHtml(text: string): string {

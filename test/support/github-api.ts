@@ -58,9 +58,9 @@ export const ROUTES: Record<string, (call: Call, ...parameters: string[]) => unk
       .map(([branch, head]) => ref(branch, head)),
   "POST /git/commits"({ repo, body }) {
     if (body.tree !== repo.emptyTree) refuse(422, "Tree SHA does not exist");
-    if (body.parents.some((sha) => !repo.commits.has(sha)))
+    if (body.parents?.some((sha) => !repo.commits.has(sha)))
       refuse(422, "Parent SHA does not exist or is not a commit object");
-    return gitCommit(repo.commit(body.message, body.parents[0], body.tree));
+    return gitCommit(repo.commit(body.message, body.parents?.[0], body.tree));
   },
   "POST /git/refs"({ repo, body }) {
     const branch = body.ref.slice("refs/heads/".length);
@@ -81,6 +81,7 @@ export const ROUTES: Record<string, (call: Call, ...parameters: string[]) => unk
       refuse(422, rareWords ? "Reference cannot be updated" : "Update is not a fast forward");
     return ref(branch, commit.sha === head.sha ? head : repo.move(branch, commit));
   },
+  "DELETE /git/refs/{ref}": ({ repo }, name) => repo.move(name.slice("heads/".length), undefined),
   "GET /contents/{path}": ({ repo, query }, path) => ({
     content: Buffer.from(found(repo.files.get(`${query.ref.replace("refs/heads/", "")}:${path}`))).toString("base64"),
   }),
@@ -165,6 +166,10 @@ export const OPERATIONS: Record<string, (call: Call, variables) => unknown> = {
     repo.move(branch, undefined);
     return { updateRefs: { clientMutationId: null } };
   },
+  // Only lock-action asks this, in the benchmark.
+  ref: ({ repo }, { ref: name }) => ({
+    repository: { ref: repo.heads.has(name) ? { target: commitNode(repo.heads.get(name)) } : null },
+  }),
   refs: ({ repo }, { contains, after }) =>
     connection([...repo.heads.keys()].filter((name) => name.includes(contains)).sort(), after, (name) => ({
       name,

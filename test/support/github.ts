@@ -90,7 +90,7 @@ export class GitHub {
     const match = PATTERNS.find((each) => each.method === method && each.pattern.test(rest));
     if (!match && !isGraphql) throw new Error(`The stand-in has no route ${method} ${path}`);
     const isWrite = isGraphql ? body.query.startsWith("mutation") : method !== "GET";
-    const { input, owner, name } = body?.variables ?? {};
+    const { input, owner, repo, name = repo } = body?.variables ?? {};
     const request = {
       method,
       route: isGraphql ? "/graphql" : match.route,
@@ -150,7 +150,7 @@ export class GitHub {
         return { status: 200, body: { data: OPERATIONS[name](call, body.variables) } };
       }
       const content = ROUTES[`${method} ${route}`](call, ...request.parameters);
-      if (method !== "GET") return { status: method === "POST" ? 201 : 200, body: content };
+      if (method !== "GET") return { status: { POST: 201, DELETE: 204 }[method] ?? 200, body: content };
       const isCommits = route.startsWith("/commits");
       const etag = `W/"${isCommits ? [content].flat()[0].sha : createHash("sha1").update(JSON.stringify(content)).digest("hex")}"`;
       return request.etag === etag ? { status: 304 } : { status: 200, headers: { etag }, body: content };

@@ -1,0 +1,151 @@
+// The bundled action, started as the runner starts it.
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { connect } from "node:net";
+import { join } from "node:path";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { HOSTILE, UNSAFE_IN_A_LOG } from "./support/helpers.js";
+import { startServer } from "./support/http.js";
+import { ROOT, startJob } from "./support/processes.js";
+import { jsonOf, lockActionMessage } from "./support/repository.js";
+
+let server;
+beforeEach(async () => void (server = await startServer()));
+afterEach(() => server.close());
+
+const step = (inputs, job = startJob(server)) =>
+  job.step(join(ROOT, "examples/action"), { mode: "lock", key: "k", ...inputs });
+const state = (branch = "lock__k") => jsonOf(server.repo.heads.get(branch)).state;
+
+test("a lock and its post step take three requests", async () => {
+  server.repo.append("lock__k", lockActionMessage("unlock"));
+  const locked = await step(
+    { post_unlock: "True", message: "v1" },
+    startJob(server, { event: { pull_request: { number: 7 } } }),
+  );
+  expect(locked.outputs).toEqual({
+    locked: "true",
+    already_locked: "false",
+    lock_id: expect.any(String),
+    fencing_token: expect.stringMatching(/^\d+$/),
+  });
+  expect(jsonOf(server.repo.heads.get("lock__k"))).toMatchObject({ message: "v1", pull_request_number: 7 });
+  expect([(await locked.post()).code, state(), server.github.requests.length]).toEqual([0, "unlock", 3]);
+});
+
+test("a held key fails the step unless that is to be ignored, and the holder's text stays text", async () => {
+  const kept = await step({ message: HOSTILE });
+  await kept.post();
+  const [refused, ignored] = [
+    await step({ post_unlock: true }),
+    await step({ ignore_already_locked_error: true, max_wait_seconds: 0.2 }),
+  ];
+  await refused.post();
+  expect([refused.code, ignored.code, state()]).toEqual([1, 0, "lock"]);
+  for (const { outputs, log } of [refused, ignored]) {
+    expect(outputs).toEqual({ locked: "false", already_locked: "true" });
+    expect(log).not.toMatch(UNSAFE_IN_A_LOG);
+  }
+});
+
+test("check gives lock-action's outputs", async () => {
+  const check = (inputs = {}) => step({ mode: "check", ...inputs });
+  expect((await check()).outputs).toEqual({ locked: "false", already_locked: "false", result: "{}" });
+  for (const word of ["unlock", "lock"]) {
+    const head = server.repo.append("lock__k", lockActionMessage(word, { message: "why" }));
+    const { outputs } = await check();
+    expect([outputs.locked, JSON.parse(outputs.result)]).toEqual([
+      String(word === "lock"),
+      { ...jsonOf(head), datetime: head.date },
+    ]);
+  }
+  expect((await check({ fail_if_locked: true })).code).toBe(1);
+  const waiting = check({ fail_if_locked: true, max_wait_seconds: 60 });
+  await waiting.said(/Waiting/);
+  await step({ mode: "unlock" });
+  expect(await waiting).toMatchObject({ code: 0, outputs: { locked: "false" } });
+});
+
+test("unlock frees any holder, unless lock_id or owner names one, and succeeds on a missing key", async () => {
+  expect((await step({ mode: "unlock" })).code).toBe(0);
+  const { lock_id } = (await step({ shared: true })).outputs;
+  await step({ shared: true, owner: "pr:1" });
+  for (const inputs of [{ lock_id: "another" }, { lock_id }]) await step({ mode: "unlock", ...inputs });
+  expect(state()).toBe("lock");
+  await step({ mode: "unlock", owner: "pr:1", remove_key_when_unlock: true });
+  expect(server.repo.heads.has("lock__k")).toBe(false);
+});
+
+test("the post step leaves a later holder alone", async () => {
+  const first = await step({ post_unlock: true });
+  await step({ mode: "unlock" });
+  await step({});
+  expect([(await first.post()).code, state()]).toEqual([0, "lock"]);
+});
+
+test.each(["SIGINT", "SIGKILL"])(
+  "after a %s in the middle of the write, the post step leaves nothing held",
+  async (signal) => {
+    const cancelled = step({ post_unlock: true });
+    server.github.failNext(({ movesBranch }) => movesBranch && cancelled.child.kill(signal), {
+      reply: "hang",
+      lands: true,
+    });
+    const result = await cancelled;
+    server.github.fault = () => undefined;
+    expect([result.code === 0, (await result.post()).code, state()]).toEqual([false, 0, "unlock"]);
+  },
+);
+
+test("a dead job's hold is taken over, and every option reaches the record", async () => {
+  const [dead, other] = [startJob(server), server.github.add("org/locks")];
+  const inputs = {
+    repo_owner: "org",
+    repo_name: "locks",
+    key_prefix: "l/",
+    ordinal: 3,
+    max_holders: 1,
+    priority: 2,
+    owner: "me",
+    ttl: "10 min",
+  };
+  await step({ ...inputs, post_unlock: true }, dead);
+  dead.end();
+  await step({ ...inputs, held_until: "run" });
+  expect(jsonOf(other.heads.get("l/k")).branch_lock).toMatchObject({
+    ordinal: 3,
+    change: { ended: [{ by: "run-ended" }] },
+    holders: [{ owner: "me", until: { attempt: 1 }, expiresAt: expect.any(Number) }],
+  });
+});
+
+test.each([
+  [{ mode: "lok" }, '"mode" must be lock, unlock or check'],
+  [{ key: "" }, "key is empty"],
+  [{ post_unlock: "yes" }, '"post_unlock" must be true or false'],
+  [{ max_wait_seconds: "10m" }, '"max_wait_seconds" must be a number'],
+  [{ max_wait_seconds: -1 }, "0 or more"],
+  [{ github_token: "" }, '"github_token"'],
+])("%j fails with its cause, and makes no request", async (inputs, cause) => {
+  const result = await step(inputs);
+  expect([result.code, (await result.post()).code, server.github.requests]).toEqual([1, 0, []]);
+  expect(result.log).toContain(cause);
+});
+
+test("a self-hosted runner's proxy is used", async () => {
+  const tunnels = [];
+  const proxy = createServer().on("connect", ({ url }, socket) => {
+    tunnels.push(url);
+    socket.write("HTTP/1.1 200 OK\r\n\r\n");
+    socket
+      .on("error", () => undefined)
+      .pipe(connect(new URL(server.url).port, "127.0.0.1"))
+      .pipe(socket);
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  // The toolkit sends nothing for loopback through a proxy, so the API has a name that only the proxy leads to.
+  const env = { http_proxy: `http://127.0.0.1:${proxy.address().port}`, GITHUB_API_URL: "http://api.localhost:8099" };
+  const result = await step({}, startJob(server, { env })).finally(() => proxy.close());
+  expect(result.log).toContain("Locked");
+  expect([result.code, state(), tunnels[0]]).toEqual([0, "lock", "api.localhost:8099"]);
+});

@@ -1,0 +1,114 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { createLocks, formatAudit, memoryStore } from "../../src/index.js";
+import { failure, HOSTILE, UNSAFE_IN_A_LOG } from "../support/helpers.js";
+import { sleep, virtually } from "../support/virtual-clock.js";
+
+const FORMATS = ["table", "json", "csv", "markdown", "html"];
+
+const auditOf = (message: string, actor = "ada") =>
+  virtually(async () => {
+    const locks = createLocks({ store: memoryStore(), context: { actor, repository: "acme/shop", runId: 5 } });
+    await locks.withLock("k", { message }, () => sleep(2000));
+    await locks.acquire("k");
+    await sleep(90_500);
+    await locks.release("k", { force: true });
+    await locks.acquire("<b>", { ttl: "5s" });
+    await sleep(10_000);
+    await locks.acquire("k");
+    return locks.audit();
+  });
+
+const csvRows = (csv: string) => {
+  const rows = [[]];
+  for (const [, quoted, plain, end] of csv.matchAll(/(?:"((?:[^"]|"")*)"|([^",\n]*))([,\n])/gy)) {
+    rows.at(-1).push(quoted?.replaceAll('""', '"') ?? plain);
+    if (end === "\n") rows.push([]);
+  }
+  return rows.slice(0, -1);
+};
+
+test("every format has the holds, and marks those that did not end well", async () => {
+  const audit = await auditOf('v1, "final"\nreally');
+  const [table, json, csv, markdown, html] = FORMATS.map((format) => formatAudit(audit, format));
+  expect(table.split("\n").filter((line) => line.startsWith("!"))).toEqual(
+    [/forced by ada/, /expired/, /still held/].map((end) => expect.stringMatching(end)),
+  );
+  expect(table).toMatch(/Median +5s\n95th percentile +1m 30s\nLongest +1m 30s/);
+  expect(JSON.parse(json)).toEqual(JSON.parse(JSON.stringify(audit)));
+  const [header, first] = csvRows(csv);
+  expect(Object.fromEntries(header.map((name, column) => [name, first[column]]))).toMatchObject({
+    key: "k",
+    acquiredAt: "2026-05-01T10:00:00.000Z",
+    durationMs: "2000",
+    endedBy: "holder",
+    message: 'v1, "final"\nreally',
+  });
+  expect(markdown).toContain("⚠️ **forced by ada** | [5](https://github.com/acme/shop/actions/runs/5)");
+  expect(html.match(/<svg class="timeline"/g)).toHaveLength(2);
+  expect(html.match(/<g class="\w+/g)).toHaveLength(4);
+  expect(html).not.toMatch(/<script|src=|NaN|undefined/);
+});
+
+test("an empty audit is a report too, and an unknown format is an error", async () => {
+  const audit = await createLocks({ store: memoryStore() }).audit("k");
+  for (const format of FORMATS) expect(formatAudit(audit, format)).not.toMatch(/NaN|Infinity|undefined/);
+  await failure(() => formatAudit(audit, "pdf"), "INVALID_INPUT");
+});
+
+test("a Markdown report stays within a job summary's 1 MiB, and says so", async () => {
+  const audit = await auditOf("x".repeat(100));
+  const markdown = formatAudit({ ...audit, holds: Array(20_000).fill(audit.holds[0]) }, "markdown");
+  expect(Buffer.byteLength(markdown)).toBeLessThan(1024 * 1024);
+  expect(markdown).toMatch(/### The newest \d+ holds/);
+});
+
+test("stored text stays text in every format", async () => {
+  const audit = await auditOf("");
+  const pieces = [
+    ...HOSTILE.split(" "),
+    " ",
+    "\n",
+    "\r",
+    "\t",
+    ";",
+    ",",
+    '"',
+    "'",
+    "=",
+    "+",
+    "-",
+    "@",
+    "\\",
+    "|",
+    "&",
+    "::",
+    "www.e.test",
+    "a",
+  ];
+  const text = fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 6 }).map((parts) => parts.join(""));
+  const tags = (html: string) => html.match(/<\/?\w+|\s\w+="/g).join();
+  const reportsWith = (value: string) => {
+    const holds = audit.holds.map((hold) => ({ ...hold, actor: value, message: value, runUrl: `javascript:${value}` }));
+    const actors = audit.stats.actors.map((each) => ({ ...each, actor: value }));
+    return FORMATS.map((format) =>
+      formatAudit({ ...audit, key: value, holds, stats: { ...audit.stats, actors } }, format),
+    );
+  };
+  const plain = reportsWith("a");
+  fc.assert(
+    fc.property(text, (value) => {
+      const reports = reportsWith(value);
+      for (const report of reports) expect(report).not.toMatch(UNSAFE_IN_A_LOG);
+      const [, json, csv, markdown, html] = reports;
+      expect(JSON.parse(json).holds[0].message).toBe(value);
+      expect(csvRows(csv).map((row) => row.length)).toEqual(Array(5).fill(14));
+      for (const cell of csvRows(csv).flat()) expect(cell).not.toMatch(/(^|;)\s*[=+\-@]/);
+      const markup = (report: string) => report.replace(/\\./g, "").replace(/[^|*`<>[\]\n]/g, "");
+      expect(markup(markdown)).toBe(markup(plain[3]));
+      expect(markdown).not.toMatch(/(?<![a-z0-9])@\w|#\d|:\/\/|www\./i);
+      expect(tags(html)).toBe(tags(plain[4]));
+    }),
+    { seed: 1, numRuns: 400, examples: [[HOSTILE]] },
+  );
+});

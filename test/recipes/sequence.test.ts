@@ -1,0 +1,132 @@
+import { expect, test } from "vitest";
+import { createSequence } from "../../src/index.js";
+import { failure, room, watch } from "../support/helpers.js";
+import { inWorld } from "../support/in-process.js";
+import { sleep } from "../support/virtual-clock.js";
+
+const scene = (body) =>
+  inWorld((world) => {
+    const leg = (context = {}) => {
+      const options = world.connection({ context: { runId: 7, ...context } });
+      return Object.assign(createSequence("publish", options), { end: options.end });
+    };
+    return body(leg, world);
+  });
+const states = async (sequence) => (await sequence.status()).turns.map(({ state }) => state).join();
+
+test(
+  "legs that start together, each calling init, take their turns in order",
+  scene(async (leg) => {
+    const inside = room();
+    await Promise.all(
+      [..."fedcba"].map(async (id) => {
+        const turns = leg();
+        await turns.init(" a, b,c\r\nd ,e,f\n");
+        await turns.wait(` ${id}\n`);
+        await inside.visit(id);
+        expect([await turns.continue(id), await turns.continue(id)]).toEqual([true, false]);
+      }),
+    );
+    expect(inside).toMatchObject({ order: [..."abcdef"], most: 1 });
+    await leg().init([..."abcdef"]);
+    expect((await leg().status()).finished).toBe(true);
+    expect(await leg({ runId: 8 }).status()).toEqual({ turns: [], finished: false });
+  }),
+);
+
+test(
+  "wait may come before init, and a timeout says whom it waited for",
+  scene(async (leg) => {
+    expect((await failure(leg().wait("b", { wait: "10s" }), "LOCK_TIMEOUT")).message).toContain("after init");
+    const early = leg().wait("a");
+    await sleep(5000);
+    await leg().init(["a", "b"]);
+    await early;
+    expect((await failure(leg().wait("b", { wait: "10s" }), "LOCK_TIMEOUT")).message).toContain('"b" comes after "a"');
+  }),
+);
+
+test(
+  "a turn out of order, an unknown id and another order are refused",
+  scene(async (leg) => {
+    await leg().init(["a", "b"]);
+    await failure(leg().continue("b"), "NOT_HOLDER");
+    expect((await failure(leg().wait("c"), "INVALID_INPUT")).message).toContain("a, b");
+    await failure(leg().init(["b", "a"]), "INVALID_INPUT");
+    await failure(leg().init(["a", "a"]), "INVALID_INPUT");
+    expect(await states(leg())).toBe("pending,pending");
+  }),
+);
+
+test(
+  "continue works from another process while reads lag",
+  scene(async (leg, { github }) => {
+    github.lagMs = 3000;
+    await leg().init(["a", "b"]);
+    expect([await leg().continue("a"), await leg().continue("b")]).toEqual([true, true]);
+  }),
+);
+
+test(
+  "a failed leg stops the rest, and a re-run of the failed legs goes on in order",
+  scene(async (leg) => {
+    await leg().init([..."abc"]);
+    await leg().continue("a");
+    const stopped = failure(leg().wait("c"), "OUT_OF_ORDER");
+    await leg().fail("b");
+    await stopped;
+    await leg().fail("c");
+    const [b, c] = [leg({ runAttempt: 2 }), leg({ runAttempt: 2 })];
+    await c.init([..."abc"]);
+    const last = watch(c.wait("c"));
+    await sleep(20_000);
+    await b.wait("b");
+    await sleep(20_000);
+    expect(last.isSettled).toBe(false);
+    await b.continue("b");
+    await last;
+  }),
+);
+
+test(
+  "a skipped leg lets the rest go on, and when it is run again it runs alone",
+  scene(async (leg) => {
+    await leg().init([..."abc"]);
+    await Promise.all([leg().skip("a"), leg().skip("b"), leg().wait("c")]);
+    await failure(leg().wait("a"), "OUT_OF_ORDER");
+    await leg().continue("c");
+    const [a, b] = [leg({ runAttempt: 2 }), leg({ runAttempt: 2 })];
+    await b.wait("b");
+    await failure(a.wait("a", { wait: "30s" }), "LOCK_TIMEOUT");
+    await b.continue("b");
+    await a.wait("a");
+    await a.continue("a");
+    expect(await states(a)).toBe("done,done,done");
+  }),
+);
+
+test.each(["stop", "skip"])("a leg whose job dies is noticed, with onFailure %s", (onFailure) =>
+  scene(async (leg) => {
+    const first = leg();
+    await first.init(["a", "b"], { onFailure });
+    await first.wait("a");
+    setTimeout(first.end, 60_000);
+    const second = leg().wait("b", { wait: "2m" });
+    await (onFailure === "skip" ? second : failure(second, "OUT_OF_ORDER"));
+    expect(await states(leg())).toBe(onFailure === "skip" ? "skipped,running" : "failed,pending");
+  })(),
+);
+
+test(
+  "prune removes sequences that are finished or whose run is over, and no others",
+  scene(async (leg, { connection }) => {
+    const legs = [1, 2, 3].map((runId) => leg({ runId }));
+    for (const each of [...legs, createSequence("publish-2", connection())]) await each.init(["a"]);
+    await legs[0].continue("a");
+    legs[1].end();
+    expect(await leg().prune({ idleFor: "1h" })).toEqual([]);
+    await sleep(3_700_000);
+    expect(await leg().prune({ idleFor: "1h" })).toEqual(["sequence__publish--run-1", "sequence__publish--run-2"]);
+    expect(await states(legs[2])).toBe("pending");
+  }),
+);

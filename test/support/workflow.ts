@@ -1,0 +1,126 @@
+// Runs an example workflow on the stand-in: its scripts and actions for real, in a project that has branch-lock.
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { CLI, ROOT, scratch, startJob } from "./processes.js";
+
+/** As actions/github-script does: the script is an async function's body, and `require` starts from the workspace. */
+const GITHUB_SCRIPT = `
+  import { createRequire } from "node:module";
+  import * as core from "@actions/core";
+  import * as exec from "@actions/exec";
+  import { context, getOctokit } from "@actions/github";
+  const names = { github: getOctokit("test-token"), context, core, exec, require: createRequire(process.cwd() + "/") };
+  await new (async () => {}).constructor(...Object.keys(names), process.env.SCRIPT)(...Object.values(names));`;
+
+function createProject() {
+  const project = scratch();
+  mkdirSync(join(project, "node_modules/.bin"), { recursive: true });
+  symlinkSync(ROOT, join(project, "node_modules/branch-lock"));
+  symlinkSync(join(ROOT, "node_modules/@actions"), join(project, "node_modules/@actions"));
+  writeFileSync(
+    join(project, "node_modules/.bin/branch-lock"),
+    `#!/bin/sh\nexec "${process.execPath}" "${CLI}" "$@"\n`,
+    { mode: 0o755 },
+  );
+  writeFileSync(join(project, "package.json"), '{ "type": "module" }');
+  writeFileSync(join(project, "deploy.sh"), '#!/bin/sh\necho "deployed $1" >> deployed\n', { mode: 0o755 });
+  writeFileSync(join(project, "deployed"), "");
+  cpSync(join(ROOT, "examples/audit.js"), join(project, "audit.js"));
+  cpSync(join(ROOT, "examples/custom-action"), join(project, ".github/actions/custom-action"), { recursive: true });
+  return project;
+}
+
+/** The expressions that the examples use are valid JavaScript. Every step here succeeds, or the test fails. */
+function evaluate(expression: string, contexts) {
+  const names = {
+    ...contexts,
+    always: () => true,
+    failure: () => false,
+    startsWith: (text, start) => text.startsWith(start),
+  };
+  return new Function(...Object.keys(names), `return ${expression}`)(...Object.values(names));
+}
+
+const expand = (values = {}, contexts) =>
+  Object.fromEntries(
+    Object.entries(values).map(([name, value]) => [
+      name,
+      String(value).replace(/\$\{\{(.+?)\}\}/g, (_, expression) => evaluate(expression, contexts) ?? ""),
+    ]),
+  );
+
+/** Answers what the project's deploy script was called with, and the steps' summaries. */
+export async function runWorkflow(
+  server,
+  yaml: string,
+  { event = {}, eventName = "push", inputs = {}, env = {} } = {},
+) {
+  const [workflow, project] = [parse(yaml), createProject()];
+  const needs = {};
+  const options = {
+    runId: 700 + server.repo.runs.length,
+    event,
+    env: { GITHUB_EVENT_NAME: eventName, npm_config_offline: "true", ...env },
+  };
+  // The run lasts as long as this job, which stands for those that have not started yet.
+  const run = startJob(server, options);
+  let summary = "";
+
+  async function runJob(name: string, definition, matrix) {
+    const job = startJob(server, options);
+    const github = { token: "test-token", event, event_name: eventName };
+    const contexts = {
+      github,
+      inputs,
+      matrix,
+      needs,
+      steps: {},
+      secrets: { LOCKS_TOKEN: "locks-token" },
+      job: { check_run_id: job.jobId },
+    };
+    const posts = [];
+    const succeed = async (started) => {
+      const result = await started;
+      if (result.code !== 0) throw new Error(`A step of ${name} failed: ${result.log}`);
+      summary += result.summary;
+      return result;
+    };
+    for (const step of evaluate(definition.if ?? "true", contexts) ? definition.steps : []) {
+      if (step.uses?.startsWith("actions/checkout") || step.run === "npm ci" || !evaluate(step.if ?? "true", contexts))
+        continue;
+      const stepEnv = expand({ ...workflow.env, ...definition.env, ...step.env }, contexts);
+      let started;
+      if (step.run) started = job.run("bash", ["-e", "-c", step.run], { cwd: project, env: stepEnv });
+      else if (step.with.script)
+        started = job.run(process.execPath, ["--input-type=module", "-e", GITHUB_SCRIPT], {
+          cwd: project,
+          env: { ...stepEnv, SCRIPT: step.with.script },
+        });
+      else
+        started = job.step(
+          step.uses.startsWith("./") ? join(project, step.uses) : join(ROOT, "examples/action"),
+          expand(step.with, contexts),
+        );
+      const { outputs, post } = await succeed(started);
+      contexts.steps[step.id] = { outputs };
+      if (post) posts.unshift(post);
+    }
+    for (const post of posts) await succeed(post());
+    needs[name] = { outputs: expand(definition.outputs, contexts) };
+    job.end();
+  }
+
+  for (const [name, definition] of Object.entries(workflow.jobs)) {
+    const [[dimension, values] = ["", [undefined]]] = Object.entries(definition.strategy?.matrix ?? {});
+    await Promise.all(values.toReversed().map((value) => runJob(name, definition, { [dimension]: value })));
+  }
+  run.end();
+  return {
+    deployed: readFileSync(join(project, "deployed"), "utf8")
+      .split("\n")
+      .filter(Boolean)
+      .map((line) => line.trim()),
+    summary,
+  };
+}
