@@ -86,7 +86,7 @@ export function connect(given: ConnectionOptions = {}): Connection {
   );
   const serverUrl = variable("GITHUB_SERVER_URL") ?? webUrlOf(baseUrl);
   const named = options.repository || variable("GITHUB_REPOSITORY");
-  const repository = named === undefined ? undefined : repositoryOn(named, [serverUrl, webUrlOf(baseUrl)]);
+  const repository = named === undefined ? undefined : repositoryOn(named, serverUrl, baseUrl);
   const caller = readCaller(options.context, serverUrl, repository);
   const load = loaderOf(octokit, options.token || (variable("GITHUB_TOKEN") ?? variable("GH_TOKEN")), baseUrl);
   const home =
@@ -114,7 +114,9 @@ export function connect(given: ConnectionOptions = {}): Connection {
 }
 
 /** A URL's host never decides where the token goes. It only has to agree with the API address. */
-function repositoryOn(named: unknown, servers: string[]): string {
+function repositoryOn(named: unknown, serverUrl: string, baseUrl: string): string {
+  // An API address that is not an enterprise's is github.com's, or a proxy for it.
+  const servers = [serverUrl, webUrlOf(baseUrl), /\/api\/v3$|\.ghe\.com$/.test(baseUrl) ? "" : "https://github.com"];
   const { name, host } = parseRepository(named);
   if (host === undefined || servers.some((server) => URL.canParse(server) && new URL(server).hostname === host))
     return name;

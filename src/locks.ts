@@ -46,7 +46,8 @@ export interface Locks {
    * Holds the key while `work` runs, and renews a `ttl` by itself. With neither `heldUntil` nor `ttl`, the hold
    * is bound to the job in Actions, and elsewhere takes a five-minute `ttl`.
    *
-   * Rejects with the callback's own error if there is one, and otherwise with `LOCK_LOST` if the hold ended early.
+   * Rejects with `LOCK_LOST` if the hold was lost meanwhile; an error of the callback's is then its `cause`.
+   * A failed release never hides the callback's own error.
    */
   withLock<T>(key: string, work: (lock: Lock) => T | Promise<T>): Promise<T>;
   withLock<T>(key: string, options: AcquireOptions | undefined, work: (lock: Lock) => T | Promise<T>): Promise<T>;

@@ -130,11 +130,12 @@ export class Handle implements Lock {
       this.signal.throwIfAborted();
     } catch (error) {
       done.abort();
+      const lost = this.signal.aborted ? (this.signal.reason as LockError) : undefined;
       // This failure matters more than a failed release.
       await this.release().catch((failure: unknown) => {
         this.#tenure.log.warn(`Could not release "${this.key}" (id ${this.id}). ${messageOf(failure)}`);
       });
-      throw error;
+      throw lost && error !== lost ? new LockError("LOCK_LOST", lost.message, { key: this.key, cause: error }) : error;
     }
     done.abort();
     const wasReleasedByWork = this.#leaving.signal.aborted;

@@ -18,11 +18,18 @@ import { hasCode, LockError } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { defined } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
+import { clamp } from "../support/time.js";
 import { Ledger, type Entry, type Ruling } from "./ledger.js";
 import { blockerOf, currentLegs, isOver, SEQUENCE, type Leg, type SequenceState, type Turn } from "./sequence-state.js";
 
 /** The size of GitHub's largest matrix. */
 const MAX_TURNS = 256;
+
+/** What a leg waits for, and how many turns come before its own. The further back, the less often it looks. */
+interface Blocked {
+  name: string;
+  turns: number;
+}
 
 /** Turns in a declared order, such as the legs of a matrix. In Actions each run has a sequence of its own. */
 export interface Sequence {
@@ -96,8 +103,8 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     state: SequenceState,
     id: string,
     asking?: Operation,
-  ): Promise<Ruling<SequenceState, string | undefined> | LockError> {
-    if (state.legs.length === 0) return { result: "init", notYet: true };
+  ): Promise<Ruling<SequenceState, Blocked | undefined> | LockError> {
+    if (state.legs.length === 0) return { result: { name: "init", turns: 1 }, notYet: true };
     const legs = await legsOf(state, asking);
     const own = legs.find((leg) => leg.id === id);
     if (!own) return unknownId(id, legs);
@@ -116,8 +123,9 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     }
     // Later legs must learn that this one is back, and by which job to tell if it dies.
     const mustAnnounce = own.state !== "pending" || own.job !== run?.jobId;
+    const turns = legs.slice(0, legs.indexOf(own)).filter((leg) => !isOver(leg)).length;
     return {
-      result: `"${blocker.id}"`,
+      result: { name: `"${blocker.id}"`, turns },
       notYet: true,
       entry: mustAnnounce ? mark(state, legs, id, "pending", "wait") : undefined,
     };
@@ -176,10 +184,10 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
         const asking = shouldAsk(isLast) ? waiting : undefined;
         const awaited = await ledger.decide(waiting, (state) => tryTurn(state, id, asking));
         if (awaited === undefined) return { done: undefined };
-        const status = `"${id}" comes after ${awaited} in the sequence "${key}"`;
+        const status = `"${id}" comes after ${awaited.name} in the sequence "${key}"`;
         if (!isLast) report(`Waiting: ${status}.`);
         return {
-          pauseMs: idlePauseMs(waiting, connection.store.pauseScale),
+          pauseMs: idlePauseMs(waiting, connection.store.pauseScale) * clamp(awaited.turns, 1, 24),
           giveUp: () => notInTime(waiting, status, []),
         };
       });

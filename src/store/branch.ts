@@ -151,6 +151,7 @@ export class Branch {
       // A refusal is believed unless the head moved: then it may have been a lost race in unknown words.
       const hasMoved = head?.sha !== before;
       if (isRefused && !hasMoved) throw error;
+      if (hasMoved && failed.outcome === "conflict") patience.renew();
       if (patience.remainingMs > 0 || (hasMoved && round < FREE_ROUNDS)) continue;
       throw failed.outcome === "conflict" ? this.#tooBusy(operation) : error;
     }

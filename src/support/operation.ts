@@ -8,6 +8,7 @@ import { HOUR, MINUTE, monotonicNow, SECOND, sleep } from "./time.js";
 const PATIENCE_MS = 20 * SECOND;
 /** A primary rate limit lifts within the hour; the second hour is for one that returns at once. */
 const LONGEST_LIMIT_MS = 2 * HOUR;
+const LONGEST_RACE_MS = 5 * MINUTE;
 
 /** One call of the public API, as each of its steps needs to know it. */
 export interface Operation {
@@ -38,6 +39,12 @@ export class Patience {
 
   get remainingMs(): number {
     return Math.max(0, this.#until - monotonicNow());
+  }
+
+  /** Starts anew, for a step that lost to another's progress rather than to a fault. A call's own deadline stands. */
+  renew(): void {
+    if (this.#operation.deadline !== undefined || monotonicNow() - this.#startedAt > LONGEST_RACE_MS) return;
+    this.#until = Math.max(this.#until, monotonicNow() + PATIENCE_MS);
   }
 
   /** Waits for a rate limit to lift, or throws it at once if there is no time for that. */

@@ -43,7 +43,7 @@ export function safeHtml(text: string): string {
 
 /** The URL, if it is a web address that is safe as a link's target in Markdown and HTML. */
 export function safeUrl(url: string | undefined): string | undefined {
-  return url !== undefined && /^https?:\/\/[\w.:/?=%~-]+$/.test(url) ? url : undefined;
+  return url !== undefined && /^https?:\/\/[\w.:/?=%~#-]+$/.test(url) ? url : undefined;
 }
 
 /** The first `length` characters, with an ellipsis in place of the last where text was cut. */

@@ -149,6 +149,17 @@ test(
   }),
 );
 
+test("work that throws because its signal aborted gives LOCK_LOST, with that error as the cause", () =>
+  virtually(async () => {
+    const locks = inMemory()();
+    const work = async () => {
+      await locks.release("k", { force: true });
+      await sleep(5000);
+      throw new Error("interrupted");
+    };
+    expect((await failure(locks.withLock("k", { ttl: "6s" }, work), "LOCK_LOST")).cause.message).toBe("interrupted");
+  }));
+
 test("after blocking code, the signal is right before any timer has run", () =>
   virtually(async (clock) => {
     const lock = await inMemory()().acquire("k", { ttl: "10s" });

@@ -103,6 +103,14 @@ test(
 );
 
 test(
+  "100 producers at once all get their job",
+  scene(async (open) => {
+    const jobs = await Promise.all(Array.from({ length: 100 }, () => open().createJob()));
+    expect(new Set(jobs.map(({ id }) => id)).size).toBe(100);
+  }),
+);
+
+test(
   "a queue and a lock never take each other's branch for their own",
   scene(async (open, { client }) => {
     await open().createJob();

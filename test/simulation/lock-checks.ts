@@ -58,8 +58,10 @@ function checkExclusion(world: World, beliefs: Belief[], log: Log) {
 
 function checkCounters(world: World, run: LockRun, beliefs: Belief[], log: Log) {
   let [token, ordinal] = [0, 0];
-  for (const { isRemoval, change, holders, record } of log) {
+  for (const { isRemoval, token: remover, change, holders, record } of log) {
     if (isRemoval) token = 0;
+    // Only lock-action may remove a branch that remembers an ordinal.
+    if (isRemoval && !remover) ordinal = 0;
     if (change.event !== "lock") continue;
     const { fencingToken } = holders.find(({ id }) => id === change.id);
     world.expect(

@@ -176,6 +176,8 @@ async function actAsLockAction(world: World, client: Client, run: LockRun) {
     if ((head ? jsonOf(head).state : "unlock") !== from) return false;
     await clock.sleep(random.between(50, 400));
     if (repo.heads.get(branch) !== head) return false;
+    // With remove_key_when_unlock, it deletes the branch in place of an unlock.
+    if (to === "unlock" && world.weather.removals) return !repo.move(branch, undefined);
     return repo.append(branch, lockActionMessage(to, { runId: 7 }));
   };
   while (!(await swap("unlock", "lock"))) {

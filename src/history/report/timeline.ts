@@ -7,7 +7,7 @@ import type { Audit } from "../audit.js";
 import type { AuditedHold } from "../holds.js";
 import { holdCells, lengthOf, outcomeOf, type Outcome } from "./content.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [1100, 320, 56, 60, 20, 30];
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [1100, 320, 56, 84, 20, 30];
 const LEVELS = [
   SECOND,
   10 * SECOND,
