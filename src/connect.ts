@@ -4,7 +4,7 @@ import { readCaller, variable } from "./actions/context.js";
 import { defaultLogger } from "./actions/logger.js";
 import { savedState } from "./actions/saved-state.js";
 import { parseBaseUrl, parseRepository, parseToken, webUrlOf } from "./github/address.js";
-import { GitHubClient, type Requester } from "./github/client.js";
+import { GitHubClient, type OctokitSource, type Requester } from "./github/client.js";
 import type { RunContext } from "./lock/context.js";
 import type { Environment } from "./lock/keyspace.js";
 import { Liveness } from "./lock/liveness.js";
@@ -88,16 +88,16 @@ export function connect(given: ConnectionOptions = {}): Connection {
   const named = options.repository || variable("GITHUB_REPOSITORY");
   const repository = named === undefined ? undefined : repositoryOn(named, serverUrl, baseUrl);
   const caller = readCaller(options.context, serverUrl, repository);
-  const load = loaderOf(octokit, options.token || (variable("GITHUB_TOKEN") ?? variable("GH_TOKEN")), baseUrl);
+  const source = sourceOf(octokit, options.token || (variable("GITHUB_TOKEN") ?? variable("GH_TOKEN")), baseUrl);
   const home =
     repository ??
     caller.run?.repository ??
     (given.context?.repository ? parseRepository(given.context.repository).name : undefined);
-  const client = load && home !== undefined ? new GitHubClient(home, load) : undefined;
+  const client = source && home !== undefined ? new GitHubClient(home, source) : undefined;
 
   const github = (): GitHubClient => {
     if (client) return client;
-    const problem = load
+    const problem = source
       ? 'No repository is named. Pass "repository" as "owner/name", or set GITHUB_REPOSITORY.'
       : 'There is no GitHub token. Pass "token" or "octokit", or set GITHUB_TOKEN, which Actions does not do by itself.';
     throw new LockError("INVALID_INPUT", problem);
@@ -124,13 +124,9 @@ function repositoryOn(named: unknown, serverUrl: string, baseUrl: string): strin
   throw new LockError("INVALID_INPUT", message);
 }
 
-function loaderOf(
-  octokit: Requester | undefined,
-  token: unknown,
-  baseUrl: string,
-): (() => Promise<Requester>) | undefined {
-  if (octokit) return () => Promise.resolve(octokit);
+function sourceOf(octokit: Requester | undefined, token: unknown, baseUrl: string): OctokitSource | undefined {
+  if (octokit) return { load: () => Promise.resolve(octokit), isOwn: false };
   if (token === undefined) return undefined;
   const auth = parseToken(token);
-  return async () => (await import("./github/octokit.js")).createOctokit(auth, baseUrl);
+  return { load: async () => (await import("./github/octokit.js")).createOctokit(auth, baseUrl), isOwn: true };
 }

@@ -270,10 +270,14 @@ describe("comments", () => {
     ["please .lock", undefined],
   ])("%j", (text, command) => expect(parse(text)).toEqual(command));
 
-  test.each([".lock prod", ".lock eu-dev production", ".lock --globl", ".lock —reason x", ".unlock --info"])(
-    "%j is refused, not guessed at",
-    (text) => failure(() => parse(text), "INVALID_INPUT"),
-  );
+  test.each([
+    ".lock prod",
+    ".lock eu-dev production",
+    ".lock --globl",
+    ".lock —reason x",
+    ".unlock --info",
+    ".unlock eu-dev --global",
+  ])("%j is refused, not guessed at", (text) => failure(() => parse(text), "INVALID_INPUT"));
 
   test("no reason changes the command, and noise is a command, nothing or a LockError", () =>
     fc.assert(

@@ -1,5 +1,5 @@
 name: Reserve a test machine
-description: Takes one machine of a pool until the job ends. As a local action it uses the project's node_modules.
+description: Takes one machine of a pool until the job ends. It needs branch-lock and @actions/core in the project's node_modules.
 inputs:
   machines:
     description: The pool, separated by commas.

@@ -26,7 +26,7 @@ jobs:
       - uses: actions/checkout@v5
       - run: npm ci # branch-lock is one of the project's dependencies
       # A re-run of this job alone has the old id, which no longer holds the key.
-      - run: npx --no branch-lock assert production --id "$LOCK_ID" && ./deploy.sh
+      - run: npx --no -- branch-lock assert production --id "$LOCK_ID" && ./deploy.sh
         env:
           LOCK_ID: ${{ needs.lock.outputs.id }}
   unlock:

@@ -12,7 +12,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
       - run: npm ci # branch-lock is one of the project's dependencies
-      - run: npx --no branch-lock run cluster --repo acme/locks --wait 30m -- ./deploy.sh
+      - run: npx --no -- branch-lock run cluster --repo acme/locks --wait 30m -- ./deploy.sh
         env:
           GITHUB_TOKEN: ${{ secrets.LOCKS_TOKEN }}
           BRANCH_LOCK_JOB_ID: ${{ job.check_run_id }}

@@ -17,9 +17,9 @@ jobs:
     steps:
       - uses: actions/checkout@v5
       - run: npm ci # branch-lock is one of the project's dependencies
-      - run: npx --no branch-lock queue create-job updates --payload "$VERSION"
+      - run: npx --no -- branch-lock queue create-job updates --payload "$VERSION"
         env:
           VERSION: ${{ inputs.version }}
-      - run: npx --no branch-lock queue work updates -- sh -c './deploy.sh "$JOB_PAYLOAD"'
+      - run: npx --no -- branch-lock queue work updates -- sh -c './deploy.sh "$JOB_PAYLOAD"'
         env:
           BRANCH_LOCK_JOB_ID: ${{ job.check_run_id }}

@@ -22,6 +22,6 @@ jobs:
       - run: npm ci # branch-lock is one of the project's dependencies
       # It lets a running deployment finish, and goes ahead of those that wait.
       - if: inputs.step == 'begin'
-        run: npx --no branch-lock lock production --owner maintenance --priority 10 --wait 30m --message "$REASON"
+        run: npx --no -- branch-lock lock production --owner maintenance --priority 10 --wait 30m --message "$REASON"
       - if: inputs.step == 'end'
-        run: npx --no branch-lock unlock production --owner maintenance --message "$REASON"
+        run: npx --no -- branch-lock unlock production --owner maintenance --message "$REASON"

@@ -52,16 +52,17 @@ export function readCaller(context: unknown, serverUrl: string, fallbackReposito
   const pullRequest = given.pullRequest ?? pullRequestOf(readEvent());
   const runId = given.runId ?? numberIn("GITHUB_RUN_ID");
   const named = given.repository ?? variable("GITHUB_REPOSITORY") ?? fallbackRepository;
-  if (runId === undefined || named === undefined) return { actor, pullRequest };
+  const runAttempt = given.runAttempt ?? numberIn("GITHUB_RUN_ATTEMPT") ?? 1;
+  if (runId === undefined || named === undefined) return { actor, pullRequest, runId, runAttempt };
   const repository = parseRepository(named).name;
   const run = {
     repository,
     runId,
-    runAttempt: given.runAttempt ?? numberIn("GITHUB_RUN_ATTEMPT") ?? 1,
+    runAttempt,
     jobId: given.jobId ?? numberIn("BRANCH_LOCK_JOB_ID"),
     url: formatRunUrl(serverUrl, repository, runId, pullRequest),
   };
-  return { actor, pullRequest, run };
+  return { actor, pullRequest, runId, runAttempt, run };
 }
 
 /** The payload of the event that started the run, if it can be read. */

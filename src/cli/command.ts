@@ -25,6 +25,16 @@ export interface Session<F> {
   connection: (overrides?: ConnectionFlags) => ConnectionOptions;
 }
 
+/** A failure with an exit code of its own. */
+export class ExitError extends Error {
+  readonly exitCode: number;
+
+  constructor(message: string, exitCode: number) {
+    super(message);
+    this.exitCode = exitCode;
+  }
+}
+
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }
@@ -106,6 +116,7 @@ export function define<F extends object = object>(
 }
 
 export function exitCodeFor(error: unknown): number {
+  if (error instanceof ExitError) return error.exitCode;
   if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return EXIT.held;
   return hasCode(error, "INVALID_INPUT") ? EXIT.usage : EXIT.failed;
 }

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
+import { pullRequestOf, readEvent } from "../actions/context.js";
 import type { DeploymentStatus } from "../github/deployments.js";
-import { createDeployments } from "../recipes/deployments.js";
+import { createDeployments, pullRequestEnvironment } from "../recipes/deployments.js";
 import * as input from "../support/input.js";
 import { define, EXIT, number } from "./command.js";
 
@@ -65,11 +66,13 @@ export function addDeploymentsCommands(program: Command): void {
   define<DeploymentStatus>(
     withStatusFlags(deployments.command("set-status <id>").description("give a deployment a new status")),
     ['deployments set-status "$id" --state failure'],
-    ({ name, flags, connection }) =>
-      createDeployments(connection()).setStatus(
+    async ({ name, flags, terminal, connection }) => {
+      await createDeployments(connection()).setStatus(
         input.parseInput(input.wholeNumber(1), name, "The deployment's id"),
         flags,
-      ),
+      );
+      terminal.result({});
+    },
   );
 
   define<Flags & { order: string }>(
@@ -98,8 +101,8 @@ export function addDeploymentsCommands(program: Command): void {
       .description("print a pull request's own environment name")
       .addOption(number("--pr <n>", "default: this run's")),
     ["deployments pr-environment preview --pr 12"],
-    ({ name, flags, terminal, connection }) => {
-      const environment = createDeployments(connection()).pullRequestEnvironment(name, flags.pr);
+    ({ name, flags, terminal }) => {
+      const environment = pullRequestEnvironment(name, flags.pr ?? pullRequestOf(readEvent()));
       terminal.result({ environment }, [environment]);
     },
   );

@@ -47,8 +47,10 @@ export function addInspectCommands(program: Command): void {
       .command("history <key>")
       .description("show a key's commits, newest first")
       .addOption(number("-L, --limit <n>", "at most this many"))
-      .option("--since <time>", "from this time: 2026-05-01, 2026-05-01T10:00Z, or 7d for that long ago", parseTime)
-      .option("--until <time>", "up to this time", parseTime)
+      .option("--since <time>", "from this time: 2026-05-01, 2026-05-01T10:00Z, or 7d for that long ago", (text) =>
+        parseTime(text, "00:00"),
+      )
+      .option("--until <time>", "up to this time, or the end of this day", (text) => parseTime(text, "23:59:59.999"))
       .option("--actor <login>", "only those by this login"),
     ["history production --limit 20", "history production --since 7d --actor ada --json"],
     async ({ name, flags, json, terminal, connection }) => {
@@ -126,9 +128,9 @@ function describe({ key, locked, holders, waiters }: LockStatus): string[] {
 }
 
 /** ISO 8601 only, since 01/02/2026 is two different days. With no zone it is UTC, as all output is. */
-function parseTime(given: string): Date {
+function parseTime(given: string, timeOfDay: string): Date {
   const text = given.trim();
-  const [, day, time = "00:00", zone = "Z"] =
+  const [, day, time = timeOfDay, zone = "Z"] =
     /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/i.exec(text) ?? [];
   const date = new Date(
     day === undefined ? Date.now() - (parseDuration(text) ?? NaN) : `${day}T${time}${zone.toUpperCase()}`,

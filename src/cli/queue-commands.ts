@@ -6,8 +6,9 @@ import { createJobQueue, type WorkerOptions } from "../recipes/queue.js";
 import { LockError } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { excerpt, messageOf } from "../support/text.js";
+import { onAbort } from "../support/time.js";
 import { runChild } from "./child.js";
-import { define, EXIT, withHoldFlags } from "./command.js";
+import { define, EXIT, ExitError, withHoldFlags } from "./command.js";
 import type { Terminal } from "./terminal.js";
 
 function printOutputs(terminal: Terminal, outputs: Record<string, string | number | boolean>): void {
@@ -111,11 +112,14 @@ export function addQueueCommands(program: Command): void {
   }
 
   define(
-    queue.command("cancel-job <name> <id>").description("end a pending or running job"),
+    queue
+      .command("cancel-job <name> <id>")
+      .description("end a pending job, or a running one without waiting for its worker")
+      .option("-m, --message <text>", "why"),
     ["queue cancel-job updates 7"],
-    async ({ name, rest, terminal, connection }) => {
+    async ({ name, rest, flags, terminal, connection }) => {
       const id = input.parseInput(input.wholeNumber(1), rest[0], "The job's id");
-      printOutputs(terminal, { job_cancelled: await createJobQueue(name, connection()).cancelJob(id) });
+      printOutputs(terminal, { job_cancelled: await createJobQueue(name, connection()).cancelJob(id, flags) });
     },
   );
 
@@ -141,12 +145,20 @@ export function addQueueCommands(program: Command): void {
     ["queue work updates -- ./update.sh"],
     async (session) => {
       const { name, flags, terminal, signal, connection } = session;
+      // A command that cannot be started is no fault of the job's. Stopping the worker puts the job back.
+      const stop = new AbortController();
+      onAbort(signal, (reason) => stop.abort(reason));
       const counts = await createJobQueue(name, connection()).work(
         async ({ id, payload }, lost) => {
-          const code = await runChild(session, { JOB_ID: String(id), JOB_PAYLOAD: payload }, lost);
+          const code = await runChild(session, { JOB_ID: String(id), JOB_PAYLOAD: payload }, lost).catch(
+            (error: unknown) => {
+              if (error instanceof ExitError) stop.abort(error);
+              throw error;
+            },
+          );
           if (code !== 0) throw new Error(`Job ${id} exited with ${code}.`);
         },
-        { ...flags, signal },
+        { ...flags, signal: stop.signal },
       );
       terminal.info(`${counts.finished} finished, ${counts.failed} failed.`);
       terminal.result(counts);

@@ -79,7 +79,10 @@ export function addRunsCommand(program: Command): void {
     const order = createRunOrder(
       connection(owner === undefined || repo.includes("/") ? {} : { repo: `${owner}/${repo}` }),
     );
-    if (verb === "complete") return order.shouldComplete({ pastRunId, settle, wait, pollInterval });
+    if (verb === "complete") {
+      await order.shouldComplete({ pastRunId, settle, wait, pollInterval });
+      return terminal.result({});
+    }
     const answer = await order.shouldExecute({ workflow, branch, runNumber, supersededBy });
     terminal.result(answer, [
       `export SHOULD_RUN_EXECUTE=${String(answer.execute)}`,

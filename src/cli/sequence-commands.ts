@@ -19,13 +19,19 @@ export function addSequenceCommands(program: Command): void {
       .description("declare the order")
       .option("--on-failure <what>", "stop or skip, when a leg's job dies (default: stop)"),
     ["sequence init publish linux,macos,windows"],
-    ({ name, rest, flags, connection }) => createSequence(name, connection()).init(rest.join(), flags),
+    async ({ name, rest, flags, terminal, connection }) => {
+      await createSequence(name, connection()).init(rest.join(), flags);
+      terminal.result({});
+    },
   );
 
   define<WaitOptions>(
     withWaitFlags(sequence.command("wait <name> <id>").description("wait for a turn"), "1h"),
     ["sequence wait publish macos --wait 30m"],
-    ({ name, rest: [id = ""], flags, connection }) => createSequence(name, connection()).wait(id, flags),
+    async ({ name, rest: [id = ""], flags, terminal, connection }) => {
+      await createSequence(name, connection()).wait(id, flags);
+      terminal.result({});
+    },
   );
 
   for (const ending of ["continue", "skip", "fail"] as const) {

@@ -15,8 +15,14 @@ const REMEMBERED_REPLIES = 500;
 /** All that is used of an Octokit, so that any version and any set of plugins will do. */
 export interface Requester {
   request: ((route: string, parameters: Record<string, unknown>) => Promise<Reply>) & {
-    endpoint?: { DEFAULTS?: { baseUrl?: string } };
+    endpoint?: { DEFAULTS?: { baseUrl?: string; request?: { fetch?: typeof fetch; agent?: unknown } } };
   };
+}
+
+/** An Octokit that is loaded on first use. Only the library's own has a retry plugin that is set up to be of use. */
+export interface OctokitSource {
+  load(): Promise<Requester>;
+  isOwn: boolean;
 }
 
 export interface Request<T> {
@@ -69,18 +75,18 @@ const ErrorWithReply = v.object({ response: v.object({ status: v.number(), heade
 export class GitHubClient {
   readonly clock = new ServerClock();
   readonly repository: string;
-  readonly #load: () => Promise<Requester>;
+  readonly #source: OctokitSource;
   readonly #remembered = new Map<string, { etag: string; value: unknown }>();
   #octokit: Promise<Requester> | undefined;
 
-  constructor(repository: string, load: () => Promise<Requester>) {
+  constructor(repository: string, source: OctokitSource) {
     this.repository = repository;
-    this.#load = load;
+    this.#source = source;
   }
 
   /** For a request that is safe to repeat: it is tried again through outages and rate limits. */
   fetch<T>(request: Request<T>, operation: Operation): Promise<T> {
-    return persist(operation, () => this.#exchange(request, operation, {}));
+    return persist(operation, () => this.#exchange(request, operation, this.#source.isOwn ? {} : { retries: 0 }));
   }
 
   /** Sends a request exactly once. What a failure means is for the caller to find out. */
@@ -121,7 +127,7 @@ export class GitHubClient {
     };
     const name = request.conditional ? JSON.stringify([request.route, repository, request.parameters]) : "";
     const remembered = this.#remembered.get(name);
-    const octokit = await (this.#octokit ??= this.#load());
+    const octokit = await (this.#octokit ??= this.#source.load());
     const [owner, repo] = repository.split("/");
     const parameters = {
       ...(request.route === GRAPHQL ? graphqlBase(octokit) : { owner, repo }),
@@ -134,7 +140,10 @@ export class GitHubClient {
     let cause: unknown;
     try {
       reply = await withTimeout(operation, (signal) =>
-        octokit.request(request.route, { ...parameters, request: { ...settings, signal } }),
+        octokit.request(request.route, {
+          ...parameters,
+          request: { ...settings, ...(remembered && quietFetch(octokit)), signal },
+        }),
       );
     } catch (error) {
       operation.signal?.throwIfAborted();
@@ -145,7 +154,7 @@ export class GitHubClient {
 
     // A gateway's clock is not GitHub's.
     if (reply.status < 500) this.clock.observe(dateOf(reply.headers), sentAt);
-    if (reply.status === 304 && remembered) return remembered.value as T;
+    if ((reply.status === 304 || reply.status === 204) && remembered) return remembered.value as T;
     const failure = failureOf(reply, purpose, cause);
     if (failure) throw failure;
     const parsed = v.safeParse(request.reply, reply.data);
@@ -161,6 +170,22 @@ export class GitHubClient {
 function graphqlBase(octokit: Requester): { baseUrl?: string } {
   const baseUrl = octokit.request.endpoint?.DEFAULTS?.baseUrl ?? "";
   return /\/api\/v3\/?$/.test(baseUrl) ? { baseUrl: baseUrl.replace(/\/v3\/?$/, "") } : {};
+}
+
+/**
+ * Hands Octokit a 304 as a 204. To Octokit a 304 is an error, which a plugin logs, and which
+ * github-script v7's version takes for a broken reply if it has a content type.
+ */
+function quietFetch(octokit: Requester): { fetch?: typeof fetch } {
+  const { fetch: own, agent } = octokit.request.endpoint?.DEFAULTS?.request ?? {};
+  // An old Octokit reaches its proxy through an agent, which only its built-in fetch obeys.
+  if (!own && agent) return {};
+  return {
+    async fetch(...args) {
+      const response = await (own ?? fetch)(...args);
+      return response.status === 304 ? new Response(null, { status: 204, headers: [...response.headers] }) : response;
+    },
+  };
 }
 
 /** Returns in time even if a plugin of the caller's client is asleep and ignores the signal. */

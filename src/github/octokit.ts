@@ -13,7 +13,7 @@ export function createOctokit(token: string, baseUrl: string): Octokit {
     auth: token,
     baseUrl,
     userAgent: "branch-lock",
-    // Octokit would log each 304 as an error.
+    // Octokit would log each missing branch as an error.
     log: { debug: silent, info: silent, warn: silent, error: silent },
     // The retry plugin repeats a read once and at once, which covers a dropped keep-alive connection.
     // Its sleep ignores a signal, so every longer pause is p-retry's. Writes opt out one by one.

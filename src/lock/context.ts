@@ -21,7 +21,9 @@ export interface RunContext {
 export interface Caller {
   actor: string;
   pullRequest?: number | undefined;
-  /** Absent outside a workflow run. */
+  runId?: number | undefined;
+  runAttempt: number;
+  /** Absent unless both the run and its repository are known. */
   run?: (Work & { url: string }) | undefined;
 }
 

@@ -52,12 +52,13 @@ export class DeployBoard {
         const isSame = ({ environment, sticky }: Held): boolean =>
           environment === wanted.environment && sticky === wanted.sticky;
         const standing = await ledger.alive(state.held);
-        // Locking again keeps the time, and the reason unless there is a new one.
+        // Locking again keeps the time, and the reason and pull request unless there are new ones.
         const before = standing.find(isSame);
         const fencingToken = wanted.sticky ? undefined : nextFencingToken(state.fencingToken, now);
         const taken = {
           ...wanted,
           message: wanted.message || (before?.message ?? ""),
+          pullRequest: wanted.pullRequest ?? before?.pullRequest,
           acquiredAt: before?.acquiredAt ?? now.earliest,
           fencingToken,
         };

@@ -23,7 +23,8 @@ export interface DeployLocksOptions extends ConnectionOptions, LockCommandOption
    * @defaultValue `"locks"`
    */
   name?: string;
-  /** Such as development, staging, production: a commit deploys only once it is active in the earlier ones. */
+  /** Such as development, staging, production: a commit deploys only once it is active in the earlier
+   * ones, and never to an environment that is not in the list. */
   order?: string[];
   /** With `order`: counts only the deployment records of this task. */
   task?: string;
@@ -103,7 +104,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
   const deployments = order && deploymentsOf(connection, project());
 
   function orderCheck(environment: string, { sha, rollback }: DeploymentOptions): () => Promise<void> {
-    if (!deployments || rollback || order.indexOf(environment) < 1) return () => Promise.resolve();
+    if (!deployments || rollback || order[0] === environment) return () => Promise.resolve();
     const commit = input.parseInput(commitId, sha, 'With an "order", the option "sha"', environment);
     return async () => {
       const { missing } = await deployments.checkOrder({ order, environment, sha: commit, task });
@@ -220,7 +221,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
           key: undefined,
           log,
         });
-        return grammar.environments.filter((each) => removed.some(({ environment }) => environment === each));
+        return removed.flatMap(({ environment }) => environment ?? []);
       },
 
       handleComment: (event = readEvent()) => serveComment(event, grammar, connection, methodsOf),

@@ -193,8 +193,7 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
       return { ok: missing.length === 0, missing };
     },
 
-    pullRequestEnvironment: (base, pullRequest = caller.pullRequest) =>
-      `${input.parseInput(input.label, base, "The environment")}-pr-${input.parseInput(input.wholeNumber(1), pullRequest, "The pull request's number")}`,
+    pullRequestEnvironment: (base, pullRequest = caller.pullRequest) => pullRequestEnvironment(base, pullRequest),
   };
   return deployments;
 }
@@ -204,4 +203,10 @@ function activeOf(deployments: Deployment[]): Deployment | undefined {
   return deployments
     .filter(({ state }) => state === "success")
     .sort((a, b) => b.updatedAt.getTime() - a.updatedAt.getTime())[0];
+}
+
+/** @internal */
+export function pullRequestEnvironment(base: string, pullRequest: number | undefined): string {
+  const number = input.parseInput(input.wholeNumber(1), pullRequest, "The pull request's number");
+  return `${input.parseInput(input.label, base, "The environment")}-pr-${number}`;
 }

@@ -92,14 +92,15 @@ export function parseLockCommand(text: string, options: LockCommandOptions): Loc
 
   const global = flags.includes("--global");
   const named = words.filter((word) => !word.startsWith("-")).join(" ");
+  if (global && named) throw new LockError("INVALID_INPUT", `Give "${excerpt(named, 80)}" or --global, not both.`);
   const fallback =
     grammar.defaultEnvironment ??
     (environments.length === 1 ? environments[0] : environments.find((name) => name === "production"));
-  const environment = global && !named ? undefined : parseEnvironment(grammar, named || fallback);
+  const environment = global ? undefined : parseEnvironment(grammar, named || fallback);
   const wantsDetails = flags.some((flag) => DETAILS_FLAGS.includes(flag));
   return defined({
     action: wantsDetails ? "details" : action,
-    environment: global ? undefined : environment,
+    environment,
     global,
     reason,
   });

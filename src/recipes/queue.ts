@@ -13,6 +13,8 @@ import { endJob, Worker, type Ending } from "./queue-worker.js";
 
 const MAX_PAYLOAD_BYTES = 32 * 1024;
 const MAX_JOBS = 500;
+/** Up to this many are fetched one by one. More take fewer requests by the page. */
+const FEW_JOBS = 3;
 
 /** How long a worker waits for the job before its own, and when its own counts as abandoned. */
 export type WorkerOptions = Pick<AcquireOptions, "wait" | "signal" | "pollInterval" | "ttl" | "heldUntil">;
@@ -45,7 +47,8 @@ export interface JobQueue {
   list(options?: { all?: boolean }): Promise<Job[]>;
   /**
    * Runs jobs until the queue is empty, each held as {@link Locks.withLock} holds a key. A job whose callback throws
-   * is failed, and the loop goes on. `wait` is how long it waits on other workers, by default an hour.
+   * is failed, and the loop goes on; once `signal` has aborted, it is put back instead.
+   * `wait` is how long it waits on other workers, by default an hour.
    */
   work(
     run: (job: Job, signal: AbortSignal) => unknown,
@@ -147,6 +150,9 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
       const state = queue.stateOf(head);
       const oldest = all ? 1 : state.jobs[0]?.id;
       if (!head || oldest === undefined) return [];
+      if (!all && state.jobs.length <= FEW_JOBS) {
+        return withRunning(await Promise.all(state.jobs.map((job) => loadJob(queue, job, queue.operation()))), state);
+      }
       const jobs: Job[] = [];
       for await (const job of jobsFrom(queue, head.sha, queue.operation())) {
         if (all || job.state === "pending") jobs.push(job);
@@ -165,7 +171,9 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
         if (!started) return counts;
         const handle = new Handle(worker, started.hold);
         try {
-          await handle.guard(() => runJob(worker, handle, () => run(started.job, handle.signal)));
+          await handle.guard(() =>
+            runJob(worker, [handle.signal, settings.signal], () => run(started.job, handle.signal)),
+          );
           counts[worker.outcome.ending === "finish" ? "finished" : "failed"]++;
         } catch (error) {
           if (!hasCode(error, "LOCK_LOST")) throw error;
@@ -176,14 +184,14 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
   };
 }
 
-/** A job that was cut short by the loss of its hold has not failed, and goes back to the queue. */
-async function runJob(worker: Worker, handle: Handle, run: () => unknown): Promise<void> {
-  handle.signal.throwIfAborted();
+/** A job that was cut short, by the loss of its hold or because its worker was stopped, goes back to the queue. */
+async function runJob(worker: Worker, signals: (AbortSignal | undefined)[], run: () => unknown): Promise<void> {
+  for (const signal of signals) signal?.throwIfAborted();
   try {
     await run();
     worker.outcome = { ending: "finish" };
   } catch (error) {
-    handle.signal.throwIfAborted();
+    for (const signal of signals) signal?.throwIfAborted();
     worker.outcome = { ending: "fail", message: excerpt(messageOf(error), 200) };
     worker.log.warn(`A job of "${worker.key}" failed. ${messageOf(error)}`);
   }

@@ -62,7 +62,7 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
         branch: branch.trim().replace(/^refs\/heads\//, ""),
         runNumber,
       };
-      const { newer, live, nearest } = await neighbours(client, search, { key: workflow, log });
+      const { newer, older } = await neighbours(client, search, { key: workflow, log });
       if (
         newer.some(
           (run) => run.status === "completed" && (supersededBy === "completed" || run.conclusion === "success"),
@@ -70,7 +70,8 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
       ) {
         return { execute: false, waitForPastRun: false };
       }
-      return defined({ execute: true, waitForPastRun: live !== undefined, pastRunId: (live ?? nearest)?.id });
+      const live = older.find(isLive);
+      return defined({ execute: true, waitForPastRun: live !== undefined, pastRunId: (live ?? older[0])?.id });
     },
 
     async shouldComplete(given) {
@@ -88,7 +89,7 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
           const run = await getRun(client, awaited, waiting);
           if (run.status !== "completed") break;
           settledAt = Math.max(settledAt, (run.updated_at ?? 0) + settle);
-          awaited = run.conclusion === "success" ? undefined : (await liveRunBefore(client, run, waiting))?.id;
+          awaited = run.conclusion === "success" ? undefined : (await runBehind(client, run, waiting))?.id;
         }
         const settlingMs = settle > 0 ? settledAt - (client.clock.now()?.earliest ?? 0) : 0;
         if (awaited === undefined && settlingMs <= 0) return { done: undefined };
@@ -104,10 +105,16 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
   };
 }
 
-async function liveRunBefore(client: GitHubClient, run: Run, operation: Operation): Promise<Run | undefined> {
+/** What a run that did not succeed may have hidden: an older one that is live, or else the last that succeeded. */
+async function runBehind(client: GitHubClient, run: Run, operation: Operation): Promise<Run | undefined> {
   const { workflow_id: workflow, head_branch: branch, run_number: runNumber } = run;
   if (workflow === undefined || !branch || runNumber === undefined) return undefined;
-  return (await neighbours(client, { workflow: String(workflow), branch, runNumber }, operation)).live;
+  const { older } = await neighbours(client, { workflow: String(workflow), branch, runNumber }, operation);
+  return older.find(isLive) ?? older.find(({ conclusion }) => conclusion === "success");
+}
+
+function isLive({ status }: Run): boolean {
+  return status !== "completed";
 }
 
 /** Reads to the end of the page that has an older run that succeeded, since that one waited for those before it. */
@@ -115,7 +122,7 @@ async function neighbours(
   client: GitHubClient,
   { runNumber, ...where }: { workflow: string; branch: string; runNumber: number },
   operation: Operation,
-): Promise<{ newer: Run[]; live: Run | undefined; nearest: Run | undefined }> {
+): Promise<{ newer: Run[]; older: Run[] }> {
   const runs: Run[] = [];
   const numberOf = (run: Run): number => run.run_number ?? runNumber;
   for await (const run of listRuns(client, where, operation)) {
@@ -126,7 +133,6 @@ async function neighbours(
   const older = runs.filter((run) => numberOf(run) < runNumber).sort((a, b) => numberOf(b) - numberOf(a));
   return {
     newer: runs.filter((run) => numberOf(run) > runNumber),
-    live: older.find((run) => run.status !== "completed"),
-    nearest: older[0],
+    older,
   };
 }

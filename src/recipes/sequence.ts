@@ -42,7 +42,7 @@ export interface Sequence {
   wait(id: string, options?: WaitOptions): Promise<void>;
   /** Ends the turn of `id`. Answers false if it had ended already, and rejects with `NOT_HOLDER` out of turn. */
   continue(id: string): Promise<boolean>;
-  /** Lets the rest go on without `id`, at any time. Answers false if its turn had ended already. */
+  /** Lets the rest go on without `id`, whether or not it is its turn. Answers false if its turn had ended already. */
   skip(id: string): Promise<boolean>;
   /** Stops the turns after `id`, until it is run again or skipped. Answers false if its turn had ended already. */
   fail(id: string): Promise<boolean>;
@@ -56,9 +56,8 @@ export interface Sequence {
 export function createSequence(name: string, options?: ConnectionOptions): Sequence {
   const connection = connect(options);
   const key = parseKey(Ledger.prefixOf(connection, SEQUENCE), name);
-  const { run } = connection.caller;
-  const attempt = run?.runAttempt ?? 1;
-  const ledger = new Ledger(connection, SEQUENCE, run ? `${key}--run-${run.runId}` : key);
+  const { run, runId, runAttempt: attempt } = connection.caller;
+  const ledger = new Ledger(connection, SEQUENCE, runId === undefined ? key : `${key}--run-${runId}`);
   const operation = (): Operation => ({ key, log: connection.log });
   const parseId = (id: unknown): string => input.parseInput(input.label, id, "The id", key);
 
@@ -109,6 +108,10 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     const own = legs.find((leg) => leg.id === id);
     if (!own) return unknownId(id, legs);
     const isRerun = own.attempt < attempt;
+    if (runId === undefined && !isRerun && own.state === "done" && legs.every(isOver)) {
+      const message = `The sequence "${key}" is finished, and would order nothing. Put the build's id in its name, or prune it.`;
+      return new LockError("OUT_OF_ORDER", message, { key });
+    }
     if (!isRerun && (own.state === "done" || own.state === "running")) return { result: undefined };
     if (!isRerun && own.state === "skipped")
       return new LockError("OUT_OF_ORDER", `The turn "${id}" of "${key}" was skipped. Leave its work undone.`, { key });
@@ -138,8 +141,9 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
       const legs = await legsOf(state);
       const own = legs.find((leg) => leg.id === id);
       if (!own) return unknownId(id, legs);
-      if (own.state === next || own.state === "done" || (own.state === "skipped" && next === "failed"))
-        return { result: false };
+      const isFinal =
+        own.attempt === attempt && (own.state === "done" || (own.state === "skipped" && next === "failed"));
+      if (own.state === next || isFinal) return { result: false };
       const blocker = own.state === "skipped" && own.attempt === attempt ? own : blockerOf(legs, id);
       if (next !== "done" || !blocker) return { result: true, entry: mark(state, legs, id, next, event) };
       const why = blocker === own ? "it was skipped" : `"${blocker.id}" comes first. Wait for the turn`;

@@ -90,7 +90,10 @@ export function parseInput<T>(schema: v.GenericSchema<unknown, T>, value: unknow
   if (result.success) return result.output;
   const [issue] = result.issues;
   const field = v.getDotPath(issue);
-  const subject = field === null ? name : `"${field}" in ${name.replace(/^The/, "the")}`;
+  const subject =
+    field === null
+      ? name
+      : `${/^\d+$/.test(field) ? `Entry ${Number(field) + 1}` : `"${field}"`} in ${name.replace(/^The/, "the")}`;
   let problem = `must be ${issue.message}, but is ${describe(issue.input)}`;
   if (issue.type.endsWith("object") && field === null) problem = `must be an object, but is ${describe(issue.input)}`;
   else if (issue.expected === "never") problem = "is not known. Check its spelling";

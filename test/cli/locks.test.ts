@@ -65,6 +65,7 @@ test("list, history, audit and prune, and the release of all that an owner holds
   }
   expect(await json("unlock", "--owner", "pr:1")).toEqual({ released: ["a", "b"] });
   expect(await json("history", "a", "--limit", "1", "--since", "1h")).toMatchObject([{ event: "unlock" }]);
+  expect(await json("history", "a", "--until", new Date().toISOString().slice(0, 10))).toHaveLength(2);
   expect((await json("audit")).stats).toMatchObject({ holds: 3, open: 1 });
   expect((await cli("prune", "--idle-for", "0", "--dry-run")).stdout).toBe("a\nb\n");
   expect([await json("prune"), await json("prune", "--idle-for", "0")]).toEqual([[], ["a", "b"]]);
@@ -111,6 +112,26 @@ test("run stops the command and its children once the hold is lost", async () =>
   await cli("unlock", "k", "--force");
   // The output closes only when the grandchild has ended too.
   expect(await running).toMatchObject({ code: 1, stderr: expect.stringContaining('"k" is lost') });
+});
+
+test("run stops what a signalled script leaves behind, before it releases", async () => {
+  const worker = `process.on("SIGTERM", () => { console.log(child_process.execSync("git -C locks.git log -1 --format=%s lock__k").toString()); process.exit() }); setTimeout(() => {}, 60_000); console.log("ready")`;
+  const running = cli("run", "k", "--", "sh", "-c", '"$0" -e "$1"; echo never', process.execPath, worker);
+  await running.said(/ready/);
+  running.child.kill("SIGTERM");
+  expect(await running).toMatchObject({ code: 143, stdout: expect.stringMatching(/^ready\nlock by/) });
+});
+
+test("a worker that is stopped, or whose command cannot be started, puts its job back", async () => {
+  await cli("queue", "create-job", "q");
+  expect((await cli("queue", "work", "q", "--", "./typo.sh")).code).toBe(127);
+  const working = cli("queue", "work", "q", ...script('setTimeout(() => {}, 60_000); console.log("ready")'));
+  await working.said(/ready/);
+  working.child.kill("SIGTERM");
+  expect([(await working).code, await json("queue", "list", "q", "--all")]).toMatchObject([
+    143,
+    [{ state: "pending" }],
+  ]);
 });
 
 test("an interrupted waiter leaves the line, and its command never runs", async () => {

@@ -105,8 +105,9 @@ test(
     await as("ada", { ...all, context: { pullRequest: 12 } }).lock("b");
     await as("ada", all).lock("c", { owner: "pr:1" });
     await as("ada", { ...all, context: { pullRequest: 1, repository: "acme/other" } }).lock("d");
+    await as("ada", all).lock("a", { reason: "again, from no pull request" });
     await as("ada", { ...all, context: { pullRequest: 1 } }).freeze();
-    expect(await as("bot", all).releasePullRequest(1)).toEqual(["a", "c"]);
+    expect((await as("bot").releasePullRequest(1)).sort()).toEqual(["a", "c"]);
     expect((await as("bot", all).details()).locked).toBe(true);
   }),
 );
@@ -196,5 +197,6 @@ test(
     await createDeployments(connection()).record({ environment: "staging", sha });
     await deploys.withDeployment("production", { sha }, nothing);
     expect(wasHeld).toEqual([true, true]);
+    await failure(as("ada", { order: ["staging"] }).withDeployment("production", { sha }, nothing), "INVALID_INPUT");
   }),
 );

@@ -90,6 +90,17 @@ test(
 );
 
 test(
+  "a run that has just succeeded settles, though the nearest was cancelled long ago",
+  scene(async ({ setRun, order, ask, clock }) => {
+    setRun(2, "cancelled");
+    await sleep(600_000);
+    setRun(1, "success");
+    await order.shouldComplete({ pastRunId: (await ask(3)).pastRunId, settle: "60s" });
+    expect(clock.elapsed).toBeGreaterThanOrEqual(660_000);
+  }),
+);
+
+test(
   "paired with a lock and an ordinal, runs publish alone and in order, and a re-run of an old one does not",
   scene(async ({ setRun, ask, order, connection }) => {
     const inside = room();

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { createSequence } from "../../src/index.js";
+import { createSequence, memoryStore } from "../../src/index.js";
 import { failure, room, watch } from "../support/helpers.js";
 import { inWorld } from "../support/in-process.js";
 import { sleep } from "../support/virtual-clock.js";
@@ -104,6 +104,20 @@ test(
     expect(await states(a)).toBe("done,done,done");
   }),
 );
+
+test("a finished sequence is not passed through again by mistake, and a run needs no repository", async () => {
+  const store = memoryStore();
+  const [plain, first, second] = [{}, { runId: 1 }, { runId: 1, runAttempt: 2 }].map((context) =>
+    createSequence("s", { store, context }),
+  );
+  for (const sequence of [plain, first]) {
+    await sequence.init(["a", "b"]);
+    for (const id of "ab") await sequence.continue(id);
+  }
+  expect((await failure(plain.wait("b"), "OUT_OF_ORDER")).message).toContain("is finished");
+  expect(await second.fail("a")).toBe(true);
+  await failure(second.wait("b"), "OUT_OF_ORDER");
+});
 
 test.each(["stop", "skip"])("a leg whose job dies is noticed, with onFailure %s", (onFailure) =>
   scene(async (leg) => {

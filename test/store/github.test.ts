@@ -108,6 +108,28 @@ describe.each(
   });
 });
 
+test("a caller's client neither repeats a missing branch's 422, nor sees a 304 as an error", async () => {
+  const error = vi.fn();
+  const locks = client({
+    octokit: new (Octokit.plugin(retry))({
+      auth: "t",
+      baseUrl: server.url,
+      log: { ...silent, error },
+      request: { retries: 3 },
+    }),
+  });
+  for (const key of ["k", "k"]) await locks.check(key);
+  expect(error).not.toHaveBeenCalled();
+  await locks.check("missing");
+  expect(server.github.requests.map(({ status }) => status)).toEqual([200, 304, 422]);
+});
+
+test("its own client repeats a dropped read even when there is no time left to pause", async () => {
+  server.github.failNext(() => true, { reply: "drop" });
+  await client().acquire("k", { wait: 1 });
+  expect(routes()).toEqual(["GET /commits/{ref}", "GET /commits/{ref}", "POST /graphql"]);
+});
+
 describe.each(["graphql", "rest"])(
   "over %s, a mistake gets its cause and its cure at once, and changes nothing",
   (writeApi) => {
