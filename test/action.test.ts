@@ -70,7 +70,8 @@ test("unlock frees any holder, unless lock_id or owner names one, and succeeds o
   expect((await step({ mode: "unlock" })).code).toBe(0);
   const { lock_id } = (await step({ shared: true })).outputs;
   await step({ shared: true, owner: "pr:1" });
-  for (const inputs of [{ lock_id: "another" }, { lock_id }]) await step({ mode: "unlock", ...inputs });
+  for (const inputs of [{ lock_id: "another" }, { lock_id: "" }, { lock_id }])
+    await step({ mode: "unlock", ...inputs });
   expect(state()).toBe("lock");
   await step({ mode: "unlock", owner: "pr:1", remove_key_when_unlock: true });
   expect(server.repo.heads.has("lock__k")).toBe(false);

@@ -44,7 +44,8 @@ inputs:
   wait_interval_seconds:
     description: The longest pause between looks. Whoever is next looks more than once a second in any case.
   lock_id:
-    description: In `unlock` mode, end only the hold with this id.
+    description: In `unlock` mode, end only the hold with this id. An empty one ends none.
+    default: any
   owner:
     description: In `lock` mode, a label such as `pr:12`. In `unlock` mode, end only the holds with this label.
   reentrant:

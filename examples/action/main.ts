@@ -34,14 +34,17 @@ async function lock(locks: Locks, key: string, signal: AbortSignal): Promise<voi
     core.info(`Locked, with the id ${id}.`);
   } catch (error) {
     setOutputs({ locked: false, already_locked: isHeld(error) });
+    if (error instanceof LockError && error.id) setOutputs({ lock_id: error.id });
     if (!isHeld(error) || !mayFail) throw error;
     core.info(error.message);
   }
 }
 
 async function unlock(locks: Locks, key: string, signal: AbortSignal): Promise<void> {
+  // An id that was given, but is empty, is the output of a lock step that took nothing.
+  if (process.env.INPUT_LOCK_ID?.trim() === "") return core.info("lock_id is empty, so there is no hold to end.");
   const [id, owner] = [text("lock_id"), text("owner")];
-  const target: ReleaseTarget = id ? { id } : owner ? { owner } : { force: true };
+  const target: ReleaseTarget = id && id !== "any" ? { id } : owner ? { owner } : { force: true };
   const hasEnded = await locks.release(key, {
     ...target,
     message: text("message"),

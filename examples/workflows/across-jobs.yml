@@ -31,8 +31,7 @@ jobs:
           LOCK_ID: ${{ needs.lock.outputs.id }}
   unlock:
     needs: [lock, deploy]
-    # Without an id, "unlock" would free whoever holds the key.
-    if: always() && needs.lock.outputs.id != ''
+    if: always()
     runs-on: ubuntu-latest
     steps:
       - uses: your-org/branch-lock@action-v1

@@ -12,6 +12,8 @@ import { holderOf } from "./status.js";
 import { safeTimeLeft, withdraw, type Tenure } from "./tenure.js";
 import { changeReporter, idlePauseMs, notInTime, type Look, type Waiting } from "./waiting.js";
 
+const LAST_LOOK_MS = SECOND;
+
 /** One acquisition's way through one key's line. */
 export class Attempt {
   readonly key: Key;
@@ -96,7 +98,8 @@ export class Attempt {
     if (verdict.kind !== "wait") return { result: verdict };
     if (mayJoin && !this.#isInLine(state) && !isHeldByLockAction(state)) {
       if (state.line.length >= MAX_WAITERS) throw this.#lineIsFull(state);
-      if (this.#pacing.shouldJoin(view)) return { result: verdict, step: join(state, claim) };
+      const givesUpAt = now.latest + Math.max(0, (this.#waiting.deadline ?? 0) - monotonicNow()) + LAST_LOOK_MS;
+      if (this.#pacing.shouldJoin(view)) return { result: verdict, step: join(state, claim, givesUpAt) };
     }
     // Others may not know that the holder's job is over, and the grace counts only once that is on record.
     const hasNews = verdict.turnAt !== undefined && ended.some(({ by }) => by === "run-ended");

@@ -138,8 +138,9 @@ export class Handle implements Lock {
       throw lost && error !== lost ? new LockError("LOCK_LOST", lost.message, { key: this.key, cause: error }) : error;
     }
     done.abort();
-    const wasReleasedByWork = this.#leaving.signal.aborted;
-    if ((await this.release()) || wasReleasedByWork) return result;
+    const [wasReleasedByWork, deadline] = [this.#leaving.signal.aborted, this.#deadline];
+    // A ttl that runs out during a slow release has still covered the work.
+    if ((await this.release()) || wasReleasedByWork || monotonicNow() >= deadline) return result;
     const message = `The hold on "${this.key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
     throw new LockError("LOCK_LOST", message, { key: this.key });
   }

@@ -3,13 +3,13 @@ import type { Commit } from "../store/store.js";
 import { LockError } from "../support/errors.js";
 import type { Operation } from "../support/operation.js";
 import { sleep, type StoreTime } from "../support/time.js";
-import { stillWaiting } from "./line.js";
+import { stillWaiting, withoutTimedOut } from "./line.js";
 import type { Liveness } from "./liveness.js";
 import { decodeRecord, encodeRecord, isReadable, type LockRecord, type Unreadable } from "./record.js";
 import { complete, dropEnded, fence, type Step } from "./rules.js";
 import { isHeldByLockAction, NEVER_LOCKED, type Ending, type LockState, type Who } from "./state.js";
 
-/** A key at one moment, without the holds that are known to be over. */
+/** A key at one moment, without the holds and the waits that are known to be over. */
 export interface View {
   state: LockState;
   ended: Ending[];
@@ -110,7 +110,7 @@ export class Key {
 
   #viewOf(stored: LockState): View {
     const now = this.branch.now();
-    return { ...dropEnded(stored, now, this.#liveness.completions), now };
+    return { ...dropEnded(withoutTimedOut(stored, now.earliest), now, this.#liveness.completions), now };
   }
 
   #stateOf(head: Commit | undefined): LockState {

@@ -99,6 +99,15 @@ export function stillWaiting(state: LockState, now: number): InLine[] {
   return state.line.slice(lapseTimes(state).filter((time) => time <= now).length);
 }
 
+/** Without the waiters whose wait is over. One that was killed, or lost its race to leave, then holds nobody up. */
+export function withoutTimedOut(state: LockState, now: number): LockState {
+  const endOf = ({ since, waitMs = Infinity }: InLine): number => since + waitMs;
+  const ends = state.line.map(endOf).filter((end) => end <= now);
+  if (ends.length === 0) return state;
+  const after = { ...state, line: state.line.filter((waiter) => endOf(waiter) > now) };
+  return { ...after, line: withDueTimes(state, after, Math.max(...ends)) };
+}
+
 /** Whether a waiter has room in `after` that it lacked in `before`. Its grace counts from that moment. */
 export function hasOpened(before: LockState, after: LockState): boolean {
   return after.line.some((waiter) => hasRoom(after.holders, waiter) && !hasRoom(before.holders, waiter));

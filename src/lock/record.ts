@@ -90,6 +90,7 @@ const Outer = v.looseObject({
           ...mode,
           priority: optionalInteger,
           since: Timestamp,
+          waitMs: optionalInteger,
           due: optionalTime,
         }),
       ),
@@ -183,7 +184,7 @@ export function encodeRecord(state: LockState, change: Change, commitId: string)
   const leanState: LockState = {
     ...state,
     holders: state.holders.map((hold, index) => (index === state.holders.length - 1 ? hold : { ...hold, message: "" })),
-    line: state.line.map((waiter) => ({ ...waiter, actor: undefined, due: undefined })),
+    line: state.line.map((waiter) => ({ ...waiter, actor: undefined, waitMs: undefined, due: undefined })),
   };
   const leanChange =
     change.event === "lock"

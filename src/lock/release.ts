@@ -17,6 +17,7 @@ export async function releaseKey(
   removeKey = false,
 ): Promise<boolean> {
   const id = "id" in target ? target.id : undefined;
+  const hasLanded = id !== undefined && key.shows(id);
   let hasEnded: boolean;
   try {
     hasEnded = await key.update(
@@ -28,12 +29,13 @@ export async function releaseKey(
         const step = release(state, target, by) ?? (id === undefined ? undefined : fence(state, by));
         return { result: step?.change.event === "unlock", step, confirm: true };
       },
-      { from: id !== undefined && key.shows(id) ? "known" : "read", force: "force" in target },
+      { from: hasLanded ? "known" : "read", force: "force" in target },
     );
   } catch (error) {
     throw id !== undefined && hasCode(error, "OUTCOME_UNKNOWN") ? outcomeUnknown(key.name, id, error) : error;
   }
-  if (removeKey) await removeIfIdle(key, operation);
+  // With the branch gone, a write that was to create it could land after all.
+  if (removeKey && (id === undefined || hasLanded || hasEnded)) await removeIfIdle(key, operation);
   return hasEnded;
 }
 

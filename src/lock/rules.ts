@@ -21,7 +21,7 @@ export interface Step {
 }
 
 /** A request for the key. */
-export interface Claim extends Pick<Hold, "owner" | "until">, Omit<InLine, "actor" | "due"> {
+export interface Claim extends Pick<Hold, "owner" | "until">, Omit<InLine, "actor" | "waitMs" | "due"> {
   by: Who;
   ttlMs?: number | undefined;
   reentrant?: boolean | undefined;
@@ -106,9 +106,19 @@ export function enter(state: LockState, claim: Claim, passed: number, now: Store
   };
 }
 
-export function join(state: LockState, claim: Claim): Step {
+/** `givesUpAt` is on the store's clock, and allows for the waiter's last look. */
+export function join(state: LockState, claim: Claim, givesUpAt: number): Step {
   const { id, by, since, priority, shared, maxHolders } = claim;
-  const waiter = { id, actor: by.actor, since, priority, shared, maxHolders };
+  const waitMs = Math.ceil(givesUpAt - since);
+  const waiter = {
+    id,
+    actor: by.actor,
+    since,
+    waitMs: Number.isSafeInteger(waitMs) ? waitMs : undefined,
+    priority,
+    shared,
+    maxHolders,
+  };
   const line = state.line.toSpliced(placeOf(state.line, claim), 0, waiter);
   return { state: { ...state, line }, change: { event: "wait", by, id } };
 }

@@ -32,6 +32,8 @@ export interface InLine extends Mode {
   priority?: number | undefined;
   /** When it first looked. This orders the line, so that a lost race to join costs no place. */
   since: number;
+  /** How long after `since` it will have given up, whether or not it could say so. */
+  waitMs?: number | undefined;
   /** It will have looked again by then, however far back it stood when it began its pause. */
   due?: number | undefined;
 }

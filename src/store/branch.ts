@@ -29,6 +29,8 @@ type Failed = Exclude<Appended, { outcome: "landed" }>;
 
 /** Lost races are no sign of trouble, so even a call that is out of time gets this many rounds. */
 const FREE_ROUNDS = 4;
+/** And this long, to see the winner through lagging reads. */
+const RACE_OVERTIME_MS = 6 * SECOND;
 const LONGEST_BACKOFF_MS = 8 * SECOND;
 /** GitHub's wording for a missing branch is not documented, so its confirmation is not waited for long. */
 const MISSING_BRANCH_DOUBT_MS = 4 * SECOND;
@@ -96,7 +98,7 @@ export class Branch {
       const head = from === "known" && this.#known.isKnown ? this.head : await this.read(operation);
       return await this.#decideUntilSettled(head, decide, doubts, operation);
     } catch (cause) {
-      if (!doubts.mayStillLand) throw cause;
+      if (!doubts.mayHaveLanded) throw cause;
       const message = `A write to ${this.name} may have landed, or may still land. Check before you repeat it. ${messageOf(cause)}`;
       throw new LockError("OUTCOME_UNKNOWN", message, { key: operation.key, cause });
     }
@@ -125,11 +127,9 @@ export class Branch {
           return resultOf(appended.commit);
         }
         failed = appended;
-        doubts.add({ commitId, parent: head?.sha, resultOf, mayStillLand: failed.outcome === "unclear" });
+        doubts.add({ commitId, parent: head?.sha, resultOf, outcome: failed.outcome });
       } else if (!doubts.mayLandOn(head)) {
-        const isSure = doubts.mayStillLand
-          ? false
-          : !confirm || (!head && sentAt - startedAt > MISSING_BRANCH_DOUBT_MS);
+        const isSure = !doubts.mayHaveLanded && (!confirm || (!head && sentAt - startedAt > MISSING_BRANCH_DOUBT_MS));
         if (isSure || (await this.store.isHead(this.name, head, operation))) return result;
       }
 
@@ -137,6 +137,7 @@ export class Branch {
       const isRefused = failed.outcome === "refused" && !(error instanceof TransientError);
       if (isRefused && wasRefused) throw error;
       wasRefused = isRefused;
+      if (failed.outcome === "conflict") patience.allowOnce(Math.min(this.store.lagMs, RACE_OVERTIME_MS));
       if (isRateLimit(error)) await patience.sitOut(error);
       else if (!isRefused) await pause(backoffMs(round, monotonicNow() - sentAt, failed), patience, operation);
 
@@ -169,9 +170,9 @@ export class Branch {
     return head;
   }
 
-  #tooBusy({ key }: Operation): LockError {
+  #tooBusy({ key, deadline }: Operation): LockError {
     const message = `Every write to ${this.name} lost a race or was refused as one. Allow a longer wait, or try again.`;
-    return new LockError("STORE_UNAVAILABLE", message, { key });
+    return new LockError(deadline === undefined ? "STORE_UNAVAILABLE" : "LOCK_TIMEOUT", message, { key, holders: [] });
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Commit } from "./store.js";
+import type { Appended, Commit } from "./store.js";
 
 /** Bounds the search on a branch that was made anew, where the commits sought are gone. */
 const LONGEST_SEARCH = 1000;
@@ -9,7 +9,7 @@ interface Doubt<T> {
   parent: string | undefined;
   /** What the call answers if this write is the one that landed. */
   resultOf: (commit: Commit) => T;
-  mayStillLand: boolean;
+  outcome: Exclude<Appended["outcome"], "landed">;
 }
 
 /**
@@ -26,11 +26,16 @@ export class Doubts<T> {
   }
 
   get mayStillLand(): boolean {
-    return this.#open.some((doubt) => doubt.mayStillLand);
+    return this.#open.some(({ outcome }) => outcome === "unclear");
+  }
+
+  /** A conflict may have been with the write's own first copy. */
+  get mayHaveLanded(): boolean {
+    return this.#open.some(({ outcome }) => outcome !== "refused");
   }
 
   mayLandOn(head: Commit | undefined): boolean {
-    return this.#open.some((doubt) => doubt.mayStillLand && doubt.parent === head?.sha);
+    return this.#open.some(({ outcome, parent }) => outcome === "unclear" && parent === head?.sha);
   }
 
   /** Whether nothing before `commit` can tell any more. Without a commit: whether there is nothing to ask. */

@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { hasCode, LockError, TransientError } from "../support/errors.js";
 import { persist, type Operation } from "../support/operation.js";
+import { messageOf } from "../support/text.js";
 import { unlessAborted, type StoreTime } from "../support/time.js";
 import { clashError } from "./branch-name.js";
 import { GitRepository, withoutCredentials } from "./git-repository.js";
@@ -132,10 +133,17 @@ class GitStore implements Store {
     const refspec = `+refs/heads/${prefix}*:refs/heads/${prefix}*`;
     const fetched = this.#lastFetch.then(async () => {
       const repository = await this.#open(operation);
-      await repository.run(
-        ["fetch", "--quiet", "--prune", "--no-tags", "--update-head-ok", "--", remote, refspec],
-        operation,
-      );
+      try {
+        await repository.run(
+          ["fetch", "--quiet", "--prune", "--no-tags", "--update-head-ok", "--", remote, refspec],
+          operation,
+        );
+      } catch (error) {
+        // The copy still has a branch that the remote has dropped, in the way of a new one. The next try gets past.
+        const stale = CLASH.exec(messageOf(error))?.[1];
+        if (stale) await repository.run(["update-ref", "-d", `refs/heads/${stale}`], operation);
+        throw error;
+      }
     });
     this.#lastFetch = fetched.catch(() => undefined);
     await unlessAborted(fetched, operation.signal);

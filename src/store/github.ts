@@ -51,7 +51,7 @@ export class GitHubStore implements Store {
   }
 
   async append(branch: string, parent: Commit | undefined, message: string, operation: Operation): Promise<Appended> {
-    if (!parent || this.#mutationTriesLeft === 0) return this.#appendOverRest(branch, parent, message, operation);
+    if (!parent || this.#mutationTriesLeft <= 0) return this.#appendOverRest(branch, parent, message, operation);
     try {
       const commit = await this.#client.send(
         requests.commitOnBranch(this.location, branch, parent, message),

@@ -31,6 +31,7 @@ export class Patience {
   readonly #startedAt = monotonicNow();
   #until: number;
   #guesses = 0;
+  #hadOvertime = false;
 
   constructor(operation: Operation) {
     this.#operation = operation;
@@ -39,6 +40,12 @@ export class Patience {
 
   get remainingMs(): number {
     return Math.max(0, this.#until - monotonicNow());
+  }
+
+  /** Makes sure of `ms` more, even past the call's deadline. */
+  allowOnce(ms: number): void {
+    if (!this.#hadOvertime) this.#until = Math.max(this.#until, monotonicNow() + ms);
+    this.#hadOvertime = true;
   }
 
   /** Starts anew, for a step that lost to another's progress rather than to a fault. A call's own deadline stands. */

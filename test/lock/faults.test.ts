@@ -98,6 +98,59 @@ test(
   }),
 );
 
+test(
+  "REST takes over however many mutations fail at once",
+  inWorld(async ({ client, github }) => {
+    const group = await client().acquireAll(["a", "b", "c"]);
+    github.fault = ({ route }) => route === "/graphql" && { reply: BAD_GATEWAY };
+    expect(await group.release()).toBe(true);
+  }),
+);
+
+test(
+  "a conflict with a write's own first copy is not taken for a lost race, even if the log cannot be read",
+  inWorld(async ({ client, github, repo }) => {
+    repo.append("lock__k", lockActionMessage("unlock"));
+    const stale = { status: 200, body: { errors: [{ type: "STALE_DATA", message: "no" }] } };
+    github.fault = (request) =>
+      repo.moves.length > 2 ? { reply: BAD_GATEWAY } : request.movesBranch && { reply: stale, lands: true };
+    const { id } = await failure(client().acquire("k", { wait: "1s" }), "OUTCOME_UNKNOWN");
+    github.fault = () => undefined;
+    expect(await client().release("k", { id })).toBe(true);
+  }),
+);
+
+test(
+  "a short wait that loses a race under lagging reads is a timeout, and names the winner",
+  inWorld(async ({ client, github }) => {
+    github.lagMs = 3000;
+    await client().acquire("k");
+    expect((await failure(client().acquire("k", { wait: "1s" }), "LOCK_TIMEOUT")).holders).toHaveLength(1);
+  }),
+);
+
+test(
+  "removeKey does not reopen the way for a late write that creates the branch",
+  inWorld(async ({ client, github }) => {
+    let hasSent = false;
+    github.fault = (request) =>
+      hasSent ? { reply: "drop" } : (hasSent = request.movesBranch) && { reply: "drop", lands: 120_000 };
+    const { id } = await failure(client().acquire("k"), "OUTCOME_UNKNOWN");
+    github.fault = () => undefined;
+    await client().release("k", { id, removeKey: true });
+    await sleep(180_000);
+    expect((await client().check("k")).locked).toBe(false);
+  }),
+);
+
+test(
+  "work that ended inside its ttl succeeds, however long its release is held up",
+  inWorld(async ({ client, github }) => {
+    const work = () => (github.failNext(movesBranch, { reply: secondaryLimit(30) }), "done");
+    expect(await client().withLock("k", { ttl: "5s" }, work)).toBe("done");
+  }),
+);
+
 const LIMITS = {
   "retry-after": [() => secondaryLimit(90), 90_000],
   "a spent budget": [

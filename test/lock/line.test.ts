@@ -88,6 +88,30 @@ test(
 );
 
 test(
+  "twenty waiters that time out at the same moment hold nobody up",
+  inWorld(async ({ client, clock }) => {
+    const [lock, waiters] = [await client().acquire("k"), []];
+    for (let count = 0; count < 20; count++) {
+      waiters.push(client().tryAcquire("k", { wait: 60_000 - clock.elapsed }));
+      await sleep(1000);
+    }
+    await Promise.all(waiters);
+    await lock.release();
+    await client().acquire("k");
+  }),
+);
+
+test(
+  "a killed writer stops later readers only for as long as it meant to wait",
+  inWorld(async (world) => {
+    await world.client().acquire("k", { shared: true });
+    (await enqueue(world, room(), "dead", { wait: "1m" })).kill();
+    await world.client().acquire("k", { shared: true, wait: "70s" });
+    expect(world.clock.elapsed).toBeGreaterThan(60_000);
+  }),
+);
+
+test(
   "a waiter is told of the holder and its place when they change, and only then",
   inWorld(async (world) => {
     const [lock, told] = [await world.client({ context: { runId: 77 } }).acquire("k", { message: "v1" }), []];

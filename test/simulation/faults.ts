@@ -34,6 +34,9 @@ export function drawFault(
   const isDown = outage && elapsed >= outage.from && elapsed < outage.from + outage.ms;
   if (!isDown && !random.chance(faultRate)) return undefined;
   if (!isDown && random.chance(0.15)) return { reply: secondaryLimit(random.between(1, 30)) };
+  // A proxy has sent the write twice, and answers with the second copy's conflict.
+  if (request.movesBranch && random.chance(0.1))
+    return { reply: { status: 422, body: { message: "Update is not a fast forward" } }, lands: true };
   const reply = random.pick([BAD_GATEWAY, BAD_GATEWAY, "drop", "cut", "hang"] as const);
   return { reply, lands: request.isWrite && random.pick([false, true, random.between(100, 60_000)]) };
 }

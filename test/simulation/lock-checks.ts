@@ -86,7 +86,8 @@ function checkOrder(world: World, run: LockRun, log: Log) {
   log.forEach(({ at, change, line, record, isRoot }, index) => {
     const before = log[index - 1];
     if (change.event !== "lock" || isRoot) return;
-    const passed = before.line.filter(({ id }) => id !== change.id && !line.some((waiter) => waiter.id === id));
+    const isGone = (id: string) => id !== change.id && !line.some((waiter) => waiter.id === id);
+    const passed = before.line.filter(({ id, since, waitMs = Infinity }) => isGone(id) && since + waitMs > at);
     if (passed.length > 0) world.count("waiters passed over");
     world.expect(
       passed.length === 0 || !world.weather.isCalm,

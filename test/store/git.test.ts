@@ -66,6 +66,16 @@ test("a remote's hook that refuses is a permission error", async () => {
   );
 });
 
+test("a remote's key can be removed, and its name become a folder", async () => {
+  const path = scratch();
+  git(path, "init", "--bare");
+  const locks = locksAt(pathToFileURL(path).href);
+  await locks.withLock("a", () => locks.check("a"));
+  await locksAt(path).prune({ idleFor: 0 });
+  await locks.acquire("a/b");
+  expect((await locks.check("a/b")).locked).toBe(true);
+});
+
 test("a password in a remote's URL is in no error", async () => {
   const server = createServer((_, response) => response.writeHead(403).end()).listen(0, "127.0.0.1");
   await once(server, "listening");
