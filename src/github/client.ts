@@ -40,7 +40,7 @@ export interface Request<T> {
   conditional?: boolean;
 }
 
-export const GRAPHQL = "POST /graphql";
+const GRAPHQL = "POST /graphql";
 
 export function graphql<T>(
   query: string,

@@ -16,7 +16,7 @@ const UNKNOWN_PACE_MS = SECOND;
 const LARGEST_BATCH = 4;
 
 /** Whether `mode` can enter beside `holders`. This alone is what keeps holders apart. */
-export function hasRoom(holders: Mode[], mode: Mode): boolean {
+function hasRoom(holders: Mode[], mode: Mode): boolean {
   const capacity = capacityOf(mode);
   return (
     holders.length < capacity && holders.every((held) => !held.shared === !mode.shared && capacityOf(held) === capacity)
@@ -67,7 +67,7 @@ export function longestPauses(state: LockState, now: number): number[] {
  * When each waiter may be passed over, for those at the front who have room and do not come.
  * `notBefore` restarts the count for a caller that was rate-limited, as the others probably were too.
  */
-export function lapseTimes(state: LockState, notBefore = 0): number[] {
+function lapseTimes(state: LockState, notBefore = 0): number[] {
   const openSince = Math.max(state.openSince ?? state.at, notBefore);
   const pauses = longestPauses(state, openSince);
   const times: number[] = [];

@@ -5,7 +5,7 @@ import type { Operation } from "../support/operation.js";
 import { messageOf } from "../support/text.js";
 import type { Key } from "./key.js";
 import { fence, release, renew, type Claim, type Target } from "./rules.js";
-import type { Who } from "./state.js";
+import type { Hold, Who } from "./state.js";
 import { outcomeUnknown, type Tenure } from "./tenure.js";
 
 /** Answers whether it ended a hold. */
@@ -18,12 +18,18 @@ export async function releaseKey(
 ): Promise<boolean> {
   const id = "id" in target ? target.id : undefined;
   const hasLanded = id !== undefined && key.shows(id);
+  let meant: Hold[] | undefined;
   let hasEnded: boolean;
   try {
     hasEnded = await key.update(
       operation,
       by,
       ({ state }) => {
+        // Force is meant for those who held the key when it was used, not for whoever does after a long rate limit.
+        if (operation.resumedAt === undefined) meant = state.holders;
+        const isMeant = (hold: Hold): boolean =>
+          meant?.some((each) => each.id === hold.id && each.acquiredAt === hold.acquiredAt) ?? true;
+        if ("force" in target && !state.holders.some(isMeant)) return { result: false, confirm: true };
         // An id that the head does not show may be in a write that is still on its way, or the read may lag.
         // Moving the head defeats the one and exposes the other.
         const step = release(state, target, by) ?? (id === undefined ? undefined : fence(state, by));

@@ -151,7 +151,7 @@ export function release(state: LockState, target: Target, by: Who): Step | undef
   };
 }
 
-export function forceOpen(state: LockState, by: Who): Step {
+function forceOpen(state: LockState, by: Who): Step {
   return { state: { ...state, holders: [] }, change: { event: "unlock", by, forced: true } };
 }
 

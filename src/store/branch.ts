@@ -88,7 +88,7 @@ export class Branch {
 
   /**
    * Decides on the head and appends, again and again until a decision stands. At most one of the call's
-   * writes lands, and its result is returned. If one may yet land, the error is `OUTCOME_UNKNOWN`.
+   * writes lands, and its result is returned. If that is left open, the error is `OUTCOME_UNKNOWN`.
    *
    * With `from: "known"` the first decision is made on the newest head seen, with no read.
    */
@@ -142,19 +142,30 @@ export class Branch {
       else if (!isRefused) await pause(backoffMs(round, monotonicNow() - sentAt, failed), patience, operation);
 
       const before = head?.sha;
-      // After a conflict the head has moved, so a read that shows no change lags, and is worth repeating.
-      for (let pauseMs = 250; ; pauseMs *= 2) {
-        head = await this.#readAndSettle(doubts, operation);
-        if (doubts.landed) return doubts.landed.result;
-        if (failed.outcome !== "conflict" || head?.sha !== before || pauseMs > this.store.lagMs / 4) break;
-        if (!(await pause(pauseMs, patience, operation))) break;
-      }
+      head = await (failed.outcome === "conflict"
+        ? this.#readPast(head, doubts, patience, operation)
+        : this.#readAndSettle(doubts, operation));
+      if (doubts.landed) return doubts.landed.result;
       // A refusal is believed unless the head moved: then it may have been a lost race in unknown words.
       const hasMoved = head?.sha !== before;
       if (isRefused && !hasMoved) throw error;
       if (hasMoved && failed.outcome === "conflict") patience.renew();
       if (patience.remainingMs > 0 || (hasMoved && round < FREE_ROUNDS)) continue;
       throw failed.outcome === "conflict" ? this.#tooBusy(operation) : error;
+    }
+  }
+
+  /** After a conflict the head has moved, so a read that still shows `old` lags, and is worth repeating. */
+  async #readPast(
+    old: Commit | undefined,
+    doubts: Doubts<unknown>,
+    patience: Patience,
+    operation: Operation,
+  ): Promise<Commit | undefined> {
+    for (let pauseMs = 250; ; pauseMs *= 2) {
+      const head = await this.#readAndSettle(doubts, operation);
+      const isLagging = head?.sha === old?.sha && pauseMs <= this.store.lagMs / 4;
+      if (doubts.landed || !isLagging || !(await pause(pauseMs, patience, operation))) return head;
     }
   }
 

@@ -4,7 +4,7 @@ import { formatDuration, parseDuration } from "./duration.js";
 import { LockError } from "./errors.js";
 import { byteLength, excerpt } from "./text.js";
 
-export const MAX_MESSAGE_BYTES = 8 * 1024;
+const MAX_MESSAGE_BYTES = 8 * 1024;
 const MAX_LABEL_BYTES = 128;
 
 /** A schema from a function that answers the clean value, or undefined where it is not `expected`. */

@@ -151,6 +151,19 @@ test(
   }),
 );
 
+test(
+  "a forced release that a rate limit held up does not put out the next holder",
+  inWorld(async ({ client, github }) => {
+    const first = await client().acquire("k");
+    github.failNext(movesBranch, { reply: secondaryLimit(600) });
+    const forced = client().release("k", { force: true });
+    await sleep(5000);
+    await first.release();
+    await client().acquire("k");
+    expect([await forced, (await client().check("k")).locked]).toEqual([false, true]);
+  }),
+);
+
 const LIMITS = {
   "retry-after": [() => secondaryLimit(90), 90_000],
   "a spent budget": [
