@@ -93,7 +93,9 @@ export class Attempt {
     const verdict = this.#judge(view);
     if (verdict.kind === "enter") {
       const waitedMs = Math.round(monotonicNow() - this.#waiting.startedAt);
-      return { result: verdict, step: enter(state, claim, verdict.passed, now, waitedMs) };
+      // The first in line has only its grace to claim the key in.
+      const isUrgent = state.line[0]?.id === claim.id;
+      return { result: verdict, step: enter(state, claim, verdict.passed, now, waitedMs), isUrgent };
     }
     if (verdict.kind !== "wait") return { result: verdict };
     if (mayJoin && !this.#isInLine(state) && !isHeldByLockAction(state)) {

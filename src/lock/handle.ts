@@ -108,11 +108,12 @@ export class Handle implements Lock {
     const { ttlMs, log } = this.#tenure;
     const intervalMs = ttlMs === undefined ? CHECK_INTERVAL_MS : ttlMs / 3;
     const isOver = (): boolean => signal.aborted || this.signal.aborted || this.#leaving.signal.aborted;
-    for (let pauseMs = Math.min(intervalMs, (this.#deadline - monotonicNow()) / 2); !isOver();) {
+    const untilNext = (): number => Math.min(intervalMs, (this.#deadline - monotonicNow()) / 2.5);
+    for (let pauseMs = untilNext(); !isOver();) {
       try {
         await sleep(pauseMs, signal);
         await this.renew();
-        pauseMs = intervalMs;
+        pauseMs = untilNext();
       } catch (error) {
         if (!isOver()) log.warn(`Could not renew "${this.key}", which is still held. ${messageOf(error)}`);
         pauseMs = Math.min(intervalMs / 4, 15 * SECOND);

@@ -1,4 +1,4 @@
-import type { Branch } from "../store/branch.js";
+import type { Branch, Decision } from "../store/branch.js";
 import type { Commit } from "../store/store.js";
 import { LockError } from "../support/errors.js";
 import type { Operation } from "../support/operation.js";
@@ -16,11 +16,8 @@ export interface View {
   now: StoreTime;
 }
 
-export interface Ruling<T> {
-  result: T;
+export interface Ruling<T> extends Pick<Decision<T>, "result" | "confirm" | "isUrgent"> {
   step?: Step | undefined;
-  /** With no step: the result must not rest on a lagging read. */
-  confirm?: boolean;
 }
 
 interface UpdateOptions {
@@ -81,12 +78,12 @@ export class Key {
           await this.#liveness.ask(view.state.holders, view.now.earliest, operation);
           view = this.#viewOf(stored);
         }
-        const { result, confirm, step = mustWrite ? fence(view.state, by) : undefined } = rule(view);
+        const { result, confirm, isUrgent, step = mustWrite ? fence(view.state, by) : undefined } = rule(view);
         if (!step) return { result, confirm };
         // lock-action gives up its unlock if the head moves, so nothing is written over its hold.
         if (isHeldByLockAction(step.state)) return { result, confirm: true };
         const { state, change } = complete(view.state, view.ended, step, view.now);
-        return { result, write: (commitId) => encodeRecord(state, change, commitId) ?? this.#tooLarge() };
+        return { result, isUrgent, write: (commitId) => encodeRecord(state, change, commitId) ?? this.#tooLarge() };
       },
       options.from,
     );

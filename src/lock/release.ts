@@ -26,7 +26,7 @@ export async function releaseKey(
       by,
       ({ state }) => {
         // Force is meant for those who held the key when it was used, not for whoever does after a long rate limit.
-        if (operation.resumedAt === undefined) meant = state.holders;
+        if (operation.resumedAt === undefined && state.holders.length > 0) meant = state.holders;
         const isMeant = (hold: Hold): boolean =>
           meant?.some((each) => each.id === hold.id && each.acquiredAt === hold.acquiredAt) ?? true;
         if ("force" in target && !state.holders.some(isMeant)) return { result: false, confirm: true };
@@ -71,7 +71,12 @@ export function tenureOf(key: Key, { id, ttlMs, by }: Claim, log: Log): Tenure {
         ({ state, now }) => {
           const isHeld = state.holders.some((hold) => hold.id === id);
           const step = isHeld && ttlMs !== undefined ? renew(state, id, ttlMs, quietly, now) : undefined;
-          return { result: (step?.state ?? state).holders.find((hold) => hold.id === id), step, confirm: !isHeld };
+          return {
+            result: (step?.state ?? state).holders.find((hold) => hold.id === id),
+            step,
+            confirm: !isHeld,
+            isUrgent: isHeld,
+          };
         },
         { from: ttlMs === undefined ? "read" : "known" },
       ),

@@ -17,6 +17,8 @@ export interface Decision<T> {
   resultOf?: (commit: Commit) => T;
   /** With nothing to write: the result must not rest on a lagging read. */
   confirm?: boolean;
+  /** After a lost race it does not back off further and further, as the others do. */
+  isUrgent?: boolean;
 }
 
 /**
@@ -32,8 +34,6 @@ const FREE_ROUNDS = 4;
 /** And this long, to see the winner through lagging reads. */
 const RACE_OVERTIME_MS = 6 * SECOND;
 const LONGEST_BACKOFF_MS = 8 * SECOND;
-/** GitHub's wording for a missing branch is not documented, so its confirmation is not waited for long. */
-const MISSING_BRANCH_DOUBT_MS = 4 * SECOND;
 const SEARCH_PAGE = 30;
 
 export class Branch {
@@ -111,10 +111,10 @@ export class Branch {
     operation: Operation,
   ): Promise<T> {
     const patience = new Patience(operation);
-    const startedAt = monotonicNow();
     let wasRefused = false;
+    let [doubtedAt, readAt] = [Infinity, 0];
     for (let round = 0; ; round++) {
-      const { result, resultOf = (): T => result, write, confirm } = await decide(head, doubts.mayStillLand);
+      const { result, resultOf = (): T => result, write, confirm, isUrgent } = await decide(head, doubts.mayStillLand);
       const sentAt = monotonicNow();
       let failed: Failed = { outcome: "conflict" };
       if (write) {
@@ -129,8 +129,10 @@ export class Branch {
         failed = appended;
         doubts.add({ commitId, parent: head?.sha, resultOf, outcome: failed.outcome });
       } else if (!doubts.mayLandOn(head)) {
-        const isSure = !doubts.mayHaveLanded && (!confirm || (!head && sentAt - startedAt > MISSING_BRANCH_DOUBT_MS));
+        // GitHub's wording for a missing branch is not documented, so one that stays missing past any lag is believed.
+        const isSure = !doubts.mayHaveLanded && (!confirm || (!head && readAt - doubtedAt >= this.store.lagMs));
         if (isSure || (await this.store.isHead(this.name, head, operation))) return result;
+        doubtedAt = Math.min(doubtedAt, monotonicNow());
       }
 
       const error = failed.outcome === "conflict" ? undefined : failed.error;
@@ -139,9 +141,15 @@ export class Branch {
       wasRefused = isRefused;
       if (failed.outcome === "conflict") patience.allowOnce(Math.min(this.store.lagMs, RACE_OVERTIME_MS));
       if (isRateLimit(error)) await patience.sitOut(error);
-      else if (!isRefused) await pause(backoffMs(round, monotonicNow() - sentAt, failed), patience, operation);
+      else if (!isRefused)
+        await pause(
+          backoffMs(isUrgent && failed.outcome === "conflict" ? 0 : round, monotonicNow() - sentAt, failed),
+          patience,
+          operation,
+        );
 
       const before = head?.sha;
+      readAt = monotonicNow();
       head = await (failed.outcome === "conflict"
         ? this.#readPast(head, doubts, patience, operation)
         : this.#readAndSettle(doubts, operation));

@@ -164,6 +164,37 @@ test(
   }),
 );
 
+test(
+  "a slow confirmation does not make a new branch pass for missing",
+  inWorld(async ({ client, github }) => {
+    github.lagMs = 9000;
+    await client().acquire("k");
+    github.failNext(movesBranch, { reply: secondaryLimit(4) });
+    expect(await client().release("k", { force: true })).toBe(true);
+  }),
+);
+
+test(
+  "the first in line keeps its turn through a run of lost races",
+  inWorld(async ({ client, github, repo }) => {
+    const lock = await client().acquire("k");
+    const first = client({ token: "first" }).acquire("k", { wait: "1m" });
+    await sleep(2000);
+    await lock.release();
+    const freedAt = repo.now();
+    let races = 12;
+    github.fault = ({ token, movesBranch }) =>
+      void (
+        token === "first" &&
+        movesBranch &&
+        races-- > 0 &&
+        repo.append("lock__k", repo.heads.get("lock__k").message)
+      );
+    await first;
+    expect(repo.now() - freedAt).toBeLessThan(10_000);
+  }),
+);
+
 const LIMITS = {
   "retry-after": [() => secondaryLimit(90), 90_000],
   "a spent budget": [

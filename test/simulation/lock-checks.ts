@@ -1,6 +1,6 @@
 // Judges a run from the server's log and the callers' results. Nothing here uses the library's rules.
 import { jsonOf } from "../support/repository.js";
-import type { Belief, LockRun } from "./lock-clients.js";
+import { lateCreations, type Belief, type LockRun } from "./lock-clients.js";
 import type { World } from "./world.js";
 
 /** A branch's changes, oldest first, with each record read as plain JSON. */
@@ -28,16 +28,14 @@ export function checkLocks(world: World, run: LockRun) {
 
 function checkExclusion(world: World, beliefs: Belief[], log: Log) {
   // A belief counts until a release is forced on it, and not while a pause has carried its client past the ttl.
-  const endOf = ({ id, from, to = Infinity, client, options }: Belief) => {
+  const endOf = ({ id, from, to = Infinity, client }: Belief) => {
     const forced = log.find(
       ({ at, change }, index) =>
         change.forced && (id ? log[index - 1]?.holders.some((hold) => hold.id === id) : at >= from),
     );
     const [pausedAt, resumedAt] = client.pause ?? [];
-    const expired = log
-      .flatMap(({ change }) => change.ended ?? [])
-      .find((ended) => ended.id === id && ended.by === "expiry");
-    const wasAsleep = options.ttl && expired && expired.at - 4000 <= resumedAt && pausedAt < to;
+    const expiresAt = log.flatMap(({ holders }) => holders).findLast((hold) => hold.id === id)?.expiresAt;
+    const wasAsleep = expiresAt - 4000 <= resumedAt && pausedAt < to;
     return Math.min(to, client.killedAt, forced?.at ?? Infinity, wasAsleep && from < resumedAt ? pausedAt : Infinity);
   };
   const spans = beliefs.map((belief) => ({ ...belief, to: endOf(belief) })).filter(({ from, to }) => from < to);
@@ -125,6 +123,7 @@ function checkOrder(world: World, run: LockRun, log: Log) {
         hasJoined(options.message) &&
         (options.priority ?? 0) >= priority &&
         startedAt < call.startedAt - 2500 &&
+        !(startedAt + options.wait < at) &&
         endedAt > at + 1000 &&
         !error,
     );
@@ -137,12 +136,7 @@ function checkNothingIsLeft(world: World, run: LockRun, key: string, log: Log) {
   for (const { at, change, record, isRoot, token } of log) {
     const call = change.event === "lock" && run.calls.find(({ options }) => options.message === record.message);
     if (!call || call.endedAt === undefined) continue;
-    // The one documented gap: a write that creates the branch lands after that branch has come and gone.
-    if (
-      isRoot &&
-      log.some((entry) => entry.isRemoval && entry.at <= at && entry.at >= call.startedAt) &&
-      at > call.endedAt
-    ) {
+    if (isRoot && lateCreations(world, run).some((move) => move.at === at && move.token === token)) {
       world.count("late creations after a removal");
       continue;
     }

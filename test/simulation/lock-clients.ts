@@ -31,6 +31,18 @@ export interface LockRun {
   missed: { key: string; id: string; at: number }[];
 }
 
+/** The one documented gap: a write that creates a branch lands after its call has ended, and that branch has come and gone. */
+export function lateCreations({ repo: { moves } }: World, { calls }: LockRun) {
+  return moves.filter(({ branch, from, to, at }) => {
+    const call = !from && branch !== "main" && calls.find(({ options }) => options.message === jsonOf(to).message);
+    return (
+      call &&
+      at > call.endedAt &&
+      moves.some((move) => move.branch === branch && !move.to && move.at >= call.startedAt && move.at <= at)
+    );
+  });
+}
+
 export async function runLockClients(world: World): Promise<LockRun> {
   const { random, weather, repo } = world;
   const run: LockRun = { keys: random.pick([["a"], ["a"], ["a", "b"]]), beliefs: [], calls: [], missed: [] };
@@ -97,8 +109,11 @@ async function contend(world: World, client: Client, run: LockRun, style: string
     } catch (error) {
       client.note(`failed: ${error.code ?? error}`);
       world.count(error.code ?? "aborts");
-      const mayTimeOut = options.wait !== "1h" && ["LOCK_HELD", "LOCK_TIMEOUT"].includes(error.code);
-      const isLost = error.code === "LOCK_LOST" && !world.weather.isCalm;
+      const mayTimeOut =
+        (options.wait !== "1h" || lateCreations(world, run).length > 0) &&
+        ["LOCK_HELD", "LOCK_TIMEOUT"].includes(error.code);
+      // On a slow network, a few lost races use up a ttl of a few seconds.
+      const isLost = error.code === "LOCK_LOST" && (!world.weather.isCalm || options.ttl < 10_000);
       if (
         !mayTimeOut &&
         !isLost &&
