@@ -45,7 +45,6 @@ class Pool<S extends State> {
   readonly home: Acquisition<S>;
   readonly #all: Acquisition<S>[];
   readonly #waiting: Waiting;
-  #isNext = false;
 
   constructor(acquisitions: Acquisition<S>[], waiting: Waiting) {
     this.home = acquisitions.reduce((first, each) =>
@@ -53,6 +52,8 @@ class Pool<S extends State> {
     );
     this.#all = acquisitions;
     this.#waiting = waiting;
+    // It has seen no head yet.
+    waiting.expectsChange = true;
   }
 
   async look(isLast: boolean): Promise<Look<Taken<S>>> {
@@ -63,7 +64,6 @@ class Pool<S extends State> {
 
     const seen = await this.home.look(isLast, { from: "known", isAsked: true, pacedBy: () => this.#place() });
     if ("done" in seen) return { done: { lease: seen.done as Lease<S>, taken: this.home, passed: [] } };
-    this.#isNext = seen.pause.isNext ?? false;
     return { ...seen, status: `None of the ${this.#all.length} keys could be had. ${seen.status}` };
   }
 
@@ -107,18 +107,12 @@ class Pool<S extends State> {
     return { ...place, turn: turn && { ...turn, at: Math.max(turn.at, place.turn.at) } };
   }
 
-  /** The pool's next looks for free, and any other finds a change at nearly every look anyway. */
   async #readAll(): Promise<void> {
     const branches = this.#all.map(({ ledger }) => ledger.branch);
-    const { store } = this.home.ledger.branch;
-    const known = this.#isNext ? branches.map(({ head }) => head) : undefined;
-    const heads = await store.readAll?.(
-      branches.map(({ name }) => name),
-      known,
-      this.#waiting,
-    );
-    for (const [index, branch] of branches.entries())
-      await (heads ? branch.observe(heads[index], this.#waiting) : branch.read(this.#waiting));
+    const known = new Map(branches.map(({ name, head }) => [name, head]));
+    const heads = await this.home.ledger.branch.store.readAll?.(known, this.#waiting);
+    for (const branch of branches)
+      await (heads ? branch.observe(heads.get(branch.name), this.#waiting) : branch.read(this.#waiting));
   }
 
   /** Asks about the holders and waiters in its way, and answers whether any job was found to be over. */

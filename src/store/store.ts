@@ -13,6 +13,12 @@ export interface Commit {
 }
 
 /**
+ * By branch. Undefined for one that is missing.
+ * @internal
+ */
+export type Heads = Map<string, Commit | undefined>;
+
+/**
  * How an append ended. Only `landed` is proof; after any other, the log has the last word.
  * @internal
  */
@@ -70,14 +76,10 @@ export interface Store {
   /** @internal */
   read(branch: string, operation: Operation): Promise<Commit | undefined>;
   /**
-   * Several heads, where that costs less than a read of each. `known` has those that are expected.
+   * Several heads, where that costs less than a read of each. `known` has those last seen.
    * @internal
    */
-  readAll?(
-    branches: string[],
-    known: (Commit | undefined)[] | undefined,
-    operation: Operation,
-  ): Promise<(Commit | undefined)[]>;
+  readAll?(known: Heads, operation: Operation): Promise<Heads>;
   /**
    * Whether `head` is the head right now, with no lag, and changing nothing. Undefined if this caller cannot find out.
    * @internal

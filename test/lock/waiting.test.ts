@@ -153,6 +153,21 @@ describe("a pool", () => {
   );
 
   test(
+    "reads only the key that has changed, where there is no GraphQL",
+    inWorld(async ({ client, github }) => {
+      github.hasGraphql = false;
+      const held = (await client().acquireAll(pool)).locks;
+      const waiter = client({ token: "waiter" }).acquireAny(pool, { wait });
+      await sleep(5 * MINUTE);
+      const before = github.requests.length;
+      await held[7].release();
+      await waiter;
+      const reads = github.requests.slice(before).filter(({ token, isWrite }) => token === "waiter" && !isWrite);
+      expect(reads.length).toBeLessThan(5);
+    }),
+  );
+
+  test(
     "takes a free key that comes before a damaged one",
     inWorld(async ({ client, repo }) => {
       repo.append("lock__b", "by hand");

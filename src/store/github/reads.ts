@@ -5,7 +5,7 @@ import type { GitHubClient } from "../../github/client.js";
 import { isRefusal } from "../../github/failures.js";
 import { isRateLimit, persist, type Operation } from "../../support/operation.js";
 import { SECOND } from "../../support/time.js";
-import type { Commit } from "../store.js";
+import type { Commit, Heads } from "../store.js";
 import * as requests from "./requests.js";
 
 /** Below this share of REST's budget, a read that is billed either way goes to the API that has more left. */
@@ -28,40 +28,31 @@ export class Reads {
   head(branch: string, operation: Operation): Promise<Commit | undefined> {
     return this.#either(this.#apiFor(operation), operation, {
       core: () => this.#unlessMissing(this.#client.ask(requests.getHead(branch), operation), operation),
-      graphql: async () => (await this.#histories([`refs/heads/${branch}`], 1, operation))[0]?.[0],
+      graphql: async () => (await this.#headsOverGraphql([branch], operation))[0],
     });
   }
 
-  /** With `known`, one request that is free while none has changed stands in for the read. */
-  async heads(
-    branches: string[],
-    known: (Commit | undefined)[] | undefined,
-    operation: Operation,
-  ): Promise<(Commit | undefined)[]> {
-    if (known && this.#apiFor(operation) === "core") {
+  /** `known` has the heads last seen. A list of the refs, which is free while none has changed, tells which are out of date. */
+  async heads(known: Heads, operation: Operation): Promise<Heads> {
+    const hasGraphql = (): boolean =>
+      this.#hasGraphql && this.#client.budget.left("graphql").share >= (operation.reserve ?? 0);
+    let unknown = [...known.keys()];
+    if (!hasGraphql() || (!operation.expectsChange && this.#apiFor(operation) === "core")) {
       const refs = await this.#client.fetch(
-        { ...requests.listRefs(commonStart(branches)), conditional: true },
+        { ...requests.listRefs(commonStart(unknown)), conditional: true },
         operation,
       );
       const shas = new Map(refs.map(({ ref, object }) => [ref, object.sha]));
-      if (branches.every((branch, index) => shas.get(`refs/heads/${branch}`) === known[index]?.sha)) return known;
+      unknown = unknown.filter((branch) => shas.get(`refs/heads/${branch}`) !== known.get(branch)?.sha);
     }
-    const heads: (Commit | undefined)[] = [];
-    while (heads.length < branches.length) {
-      const some = branches.slice(heads.length, heads.length + BRANCHES_AT_ONCE);
-      const isGraphqlLow = this.#client.budget.left("graphql").share < (operation.reserve ?? 0);
-      const read = await this.#either(this.#hasGraphql && !isGraphqlLow ? "graphql" : "core", operation, {
+    const heads = new Map(known);
+    for (let start = 0; start < unknown.length; start += BRANCHES_AT_ONCE) {
+      const some = unknown.slice(start, start + BRANCHES_AT_ONCE);
+      const read = await this.#either(hasGraphql() ? "graphql" : "core", operation, {
         core: () => Promise.all(some.map((branch) => this.head(branch, operation))),
-        graphql: async () =>
-          (
-            await this.#histories(
-              some.map((branch) => `refs/heads/${branch}`),
-              1,
-              operation,
-            )
-          ).map(([head]) => head),
+        graphql: () => this.#headsOverGraphql(some, operation),
       });
-      heads.push(...read);
+      some.forEach((branch, index) => heads.set(branch, read[index]));
     }
     return heads;
   }
@@ -99,7 +90,7 @@ export class Reads {
   #apiFor({ reserve = 0, expectsChange }: Operation): Api {
     const [rest, graphql] = [this.#client.budget.left("core"), this.#client.budget.left("graphql")];
     const isRestLow = rest.requests === 0 || rest.share < (expectsChange ? AMPLE : reserve);
-    return this.#hasGraphql && isRestLow && graphql.share > Math.min(rest.share, reserve) ? "graphql" : "core";
+    return this.#hasGraphql && isRestLow && graphql.share > rest.share ? "graphql" : "core";
   }
 
   /** Reads through `first`, and through the other if the budget of `first` is spent, or GraphQL is not to be had. */
@@ -117,6 +108,11 @@ export class Reads {
         return ways[second]();
       }
     });
+  }
+
+  async #headsOverGraphql(branches: string[], operation: Operation): Promise<(Commit | undefined)[]> {
+    const refs = branches.map((branch) => `refs/heads/${branch}`);
+    return (await this.#histories(refs, 1, operation)).map(([head]) => head);
   }
 
   #histories(starts: string[], size: number, operation: Operation): Promise<Commit[][]> {

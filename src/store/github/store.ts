@@ -8,7 +8,7 @@ import { clashError, clashes } from "../branch-name.js";
 import { Reads } from "./reads.js";
 import { Refusals } from "./refusals.js";
 import * as requests from "./requests.js";
-import { EMPTY_TREES, type Appended, type Commit, type Store } from "../store.js";
+import { EMPTY_TREES, type Appended, type Commit, type Heads, type Store } from "../store.js";
 
 const LOST_RACE =
   /STALE_DATA|but expected|not a fast.forward|cannot be updated|already exists|(Reference|Object) does not exist/i;
@@ -65,12 +65,8 @@ export class GitHubStore implements Store {
     return this.#reads.head(branch, operation);
   }
 
-  readAll(
-    branches: string[],
-    known: (Commit | undefined)[] | undefined,
-    operation: Operation,
-  ): Promise<(Commit | undefined)[]> {
-    return this.#reads.heads(branches, known, operation);
+  readAll(known: Heads, operation: Operation): Promise<Heads> {
+    return this.#reads.heads(known, operation);
   }
 
   /** Reads may come from a replica, writes do not: so this asks for a write that can change nothing. */
