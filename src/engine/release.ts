@@ -15,6 +15,8 @@ import { takenHere } from "./own-holds.js";
 /** The runner allows a cancelled step 7.5 seconds. */
 const WITHDRAWAL_MS = 4 * SECOND;
 const LEAVING = { msAWaiter: 200, spreadMs: 3 * SECOND, tries: 2, places: 20 };
+/** A join this shortly before the last write suggests that more are to come. */
+const ARRIVING_MS = 3 * SECOND;
 /** A read that answers within this time shows no hand-over that began after it was sent. */
 const PROMPT_MS = 400;
 /** Only a slow reply leaves the store's time more in doubt than this. */
@@ -43,11 +45,24 @@ export async function releaseById<S extends State>(
         // Moving the head defeats the one and exposes the other.
         return { result: ending !== undefined, write: ending ?? leave(state, id, by) ?? fence(state, by) };
       },
-      { from: ledger.shows(id) ? "known" : "read" },
+      { from: startFor(ledger, id) },
     );
   } catch (error) {
     throw hasCode(error, "OUTCOME_UNKNOWN") ? outcomeUnknown(operation.key, id, error) : error;
   }
+}
+
+/**
+ * Where the write that ends `id` begins. The head last seen saves a read. But if others hold beside it or were still
+ * arriving, that head has likely moved, and a read costs less than a lost race.
+ */
+export function startFor<S extends State>(ledger: Ledger<S>, id: string): "known" | "read" {
+  if (!ledger.shows(id)) return "read";
+  const { holders, line, at } = ledger.view().state;
+  const isShared = holders.slice(1).some((hold) => (ledger.kind.capacityOf?.(hold) ?? 1) > 1);
+  // A turn that nobody has asked for yet has a place, but no time.
+  const areMoreToCome = line.some(({ since }) => since === 0 || since > at - ARRIVING_MS);
+  return isShared || areMoreToCome ? "read" : "known";
 }
 
 /**

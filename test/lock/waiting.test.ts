@@ -261,3 +261,15 @@ describe("under a token's limits", () => {
     }),
   );
 });
+
+test(
+  "one of several holders reads before it releases, and so loses no race to what happened meanwhile",
+  inWorld(async ({ client, github }) => {
+    await client().acquire("k", { maxHolders: 3 });
+    const lock = await client({ token: "second" }).acquire("k", { maxHolders: 3 });
+    await client().acquire("k", { maxHolders: 3 });
+    const before = github.requests.length;
+    await lock.release();
+    expect(github.requests.slice(before).map(({ isWrite }) => Boolean(isWrite))).toEqual([false, true]);
+  }),
+);

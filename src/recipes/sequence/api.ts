@@ -10,6 +10,7 @@ import {
   successOf,
   type PostStepOptions,
 } from "../../engine/post-step.js";
+import { startFor } from "../../engine/release.js";
 import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Duration } from "../../support/duration.js";
@@ -72,7 +73,10 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
 
   async function end(given: unknown, next: Leg["state"], event: string): Promise<boolean> {
     const id = parseId(given);
-    return ledger.update({ key, log, outlastsLimits: true }, ({ state }) => turns.end(state, id, next, event));
+    const from = startFor(ledger, turns.claimIdOf(id));
+    return ledger.update({ key, log, outlastsLimits: true }, ({ state }) => turns.end(state, id, next, event), {
+      from,
+    });
   }
 
   /** Answers false if the turn had been taken before, so that there was nothing to wait for. */

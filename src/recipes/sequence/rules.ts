@@ -83,10 +83,15 @@ export class Turns {
     };
   }
 
+  /** Names this caller's go at the leg `id`. */
+  claimIdOf(id: string): string {
+    return claimIdOf({ id, attempt: this.#attempt, job: this.#caller.run?.jobId });
+  }
+
   /** The claim of the leg `id` on its turn. */
   claimOf(id: string): Claim<SequenceState> {
     const job = this.#caller.run?.jobId;
-    const claimId = claimIdOf({ id, attempt: this.#attempt, job });
+    const claimId = this.claimIdOf(id);
     return {
       hold: { id: claimId, ...whoIs(this.#caller) },
       waiter: { id: claimId },
