@@ -29,8 +29,8 @@ export interface AcquisitionOptions {
   postUnlock?: boolean | undefined;
   /** It is released when some work is done. */
   isScoped?: boolean | undefined;
-  /** Names the pool that it is a part of. */
-  pool?: string | undefined;
+  /** The pool that it is a part of. */
+  pool?: { name: string; size: number } | undefined;
   onWait?: ((progress: { key: string; holders: Holder[]; place: number }) => void) | undefined;
 }
 
@@ -70,6 +70,7 @@ export class Acquisition<S extends State> {
   #isUnsettled = false;
   /** Whether a write that takes the hold has landed, or may. */
   #mayHold = false;
+  #isNoted = false;
   /** The dead holds that have made room for it, by their ids. */
   readonly #replaced = new Map<string, DeadHold>();
 
@@ -83,7 +84,8 @@ export class Acquisition<S extends State> {
       ...claim.waiter,
       runUrl: caller.runUrl,
       job: liveness.canAsk ? caller.run?.jobId : undefined,
-      pool: options.pool,
+      pool: options.pool?.name,
+      poolSize: options.pool?.size,
       since: 0,
     };
     this.#options = options;
@@ -155,7 +157,7 @@ export class Acquisition<S extends State> {
       const ruling = await this.#rule(view, isLast, mayJoin && !isLast);
       if (ruling instanceof LockError || !ruling.write) return ruling;
       hasTriedToEnter ||= findHold(ruling.write.state, this.#claim.hold.id) !== undefined;
-      if (this.#pacing.joining.writes++ === 0 && this.#options.pool !== undefined) this.#note();
+      if (!this.#isNoted) this.#note();
       return ruling;
     };
     try {
@@ -197,7 +199,8 @@ export class Acquisition<S extends State> {
         now.latest + Math.max(0, (this.waiting.deadline ?? 0) - monotonicNow()) + LAST_LOOK_MS - this.waiter.since,
       );
       const waiter = { ...this.waiter, waitMs: Number.isSafeInteger(waitMs) ? waitMs : undefined };
-      if (place.mustJoin || this.#pacing.shouldJoin(view)) return { result: [], write: claim.join(view, waiter) };
+      if (place.mustJoin || this.#pacing.shouldJoin(view, place))
+        return { result: [], write: claim.join(view, waiter) };
     }
     // Others may not know that the holder's job is over, and the grace counts only once that is on record.
     const hasNews = place.turn !== undefined && ended.some(({ by }) => by === "run-ended");
@@ -291,6 +294,7 @@ export class Acquisition<S extends State> {
   /** With the head that has the hold, the post step needs no read. */
   #note(hold?: Hold): void {
     const { prefix, name: key, branch, connection } = this.ledger;
+    this.#isNoted = true;
     const taken = hold && { held: { isBound: hold.until !== undefined }, head: branch.head };
     if (this.#options.postUnlock)
       connection.journal.save({

@@ -7,7 +7,7 @@ import type { State } from "./state.js";
 /** Nobody takes a hold beyond these counts. The rest is for releases, and for lost races that nobody has told of. */
 const WRITES = { anHour: 400, aMinute: 48 };
 /** Beyond this count in a minute, joining can wait. */
-const JOINING_WRITES_A_MINUTE = 30;
+const JOINING_WRITES_A_MINUTE = 40;
 /** A turn is two writes: to enter, and to release. */
 const WRITES_A_TURN = 2;
 /** Turns in an hour, beyond which the writes are used up in any case. */
@@ -18,17 +18,16 @@ const SLOT_MS = { fine: 10 * SECOND, coarse: 5 * MINUTE };
 const RETURN_MS = 20 * MINUTE;
 /** A line this short may always be joined, so that it never runs dry. */
 const SHORT_LINE = 8;
-
+/** With fewer ahead than this, one who has put off joining does so at once, or it would be overtaken. */
+const NEAR_THE_FRONT = 3;
 /** So many joins in so short a time would, if they went on, use up the minute's writes. */
 const RUSHES = [
   { joins: 5, withinMs: 1.5 * SECOND },
   { joins: 12, withinMs: 20 * SECOND },
 ];
-/** A race that is lost in a line this long is a sign of a rush too. */
-const LONG_LINE = 12;
 /** In a rush, the time to join in grows by this with each place in line. */
 const RUSH_MS_A_PLACE = 10 * SECOND;
-/** Otherwise it grows from this, by a factor with each lost race after the first. */
+/** Otherwise there is none until a race to join is lost. It then grows from this, by a factor with each loss. */
 const RACE = { msAPlace: 20, factor: 4 };
 
 /** The record's count of writes, with `count` more, and without those of over an hour ago. A slot's name is its last second. */
@@ -61,49 +60,42 @@ export function writableAt(state: State, now: number, promised = 0, aMinute: num
 
 /** One waiter's choice of a moment to join. Until then it looks from outside the line, and its place counts all the same. */
 export class Joining {
-  /** The writes that it has tried. While it is outside the line, each of them has failed. */
-  writes = 0;
-  /** Set while it puts off joining a line of that length. */
-  #putOff: { until: number; lineLength: number; isRationed: boolean } | undefined;
+  /** While it is outside the line, each of them has failed. */
+  #tries = 0;
+  /** `isAway` means that it does not even look until then, since it is one of too many. */
+  #putOff: { until: number; isAway: boolean } | undefined;
 
   /** How long until it means to join. */
-  get putOffMs(): number | undefined {
-    return this.#putOff && this.#putOff.until - monotonicNow();
+  get putOff(): { ms: number; isAway: boolean } | undefined {
+    return this.#putOff && { ms: this.#putOff.until - monotonicNow(), isAway: this.#putOff.isAway };
   }
 
-  /** Whether it stays away until then, since it is one of too many to look. */
-  get isRationed(): boolean {
-    return this.#putOff?.isRationed ?? false;
-  }
-
-  /** `turnMs` is how long a turn is reckoned to take, and `isLimited` whether the store limits requests at all. */
-  shouldJoin(state: State, now: number, turnMs: number, isLimited: boolean, isSpread = false): boolean {
-    const { length } = state.line;
-    const putOff = (ms: number, isRationed: boolean): void =>
-      void (this.#putOff = { until: monotonicNow() + ms, lineLength: length, isRationed });
-    // It does not go on putting it off once the line begins to drain.
-    const isPutOff = (): boolean => (this.putOffMs ?? 0) > 0 && length >= (this.#putOff?.lineLength ?? 0) / 2;
-    if (this.isRationed && isPutOff()) return false;
-
-    // Those in line have first call on the hour's writes. If they need them all, there is no turn to miss meanwhile.
-    const promised = WRITES_A_TURN * Math.min(length, (2 * HOUR) / turnMs, BUSIEST_HOUR);
-    const at = isLimited && length >= SHORT_LINE ? writableAt(state, now, promised, Infinity) : now;
-    if (at > now) putOff(at - now + Math.random() * RETURN_MS, true);
-    else if (!this.#putOff && !isSpread) putOff(Math.random() * this.#windowMs(state, now), false);
+  /** `ahead` is how many of those in line came before it. */
+  shouldJoin(state: State, ahead: number, now: number): boolean {
+    const isPutOff = (): boolean => (this.putOff?.ms ?? 0) > 0;
+    if (this.#putOff && ahead < NEAR_THE_FRONT) this.#putOff = undefined;
+    else if (!isPutOff()) this.#putOff = this.#choose(state, now);
     if (isPutOff()) return false;
     this.#putOff = undefined;
+    this.#tries++;
     return true;
   }
 
-  /** It joins at a random moment within this time. That is 0 outside a crowd. */
-  #windowMs(state: State, now: number): number {
+  #choose(state: State, now: number): { until: number; isAway: boolean } | undefined {
     const { line } = state;
+    const within = (ms: number): number => monotonicNow() + Math.random() * ms;
+    const [places, isLong] = [line.length + 1, line.length >= SHORT_LINE];
+
+    // Those in line have first call on the hour's writes. If they need them all, there is no turn to miss meanwhile.
+    const at = isLong ? writableAt(state, now, WRITES_A_TURN * Math.min(line.length, BUSIEST_HOUR), Infinity) : now;
+    if (at > now) return { until: at - now + within(RETURN_MS), isAway: true };
+
+    const isBusy = isLong && writesSince(state, now - MINUTE) >= JOINING_WRITES_A_MINUTE;
+    if (this.#putOff && !isBusy) return undefined;
     const isRush = RUSHES.some(
       ({ joins, withinMs }) => line.filter(({ since }) => since > now - withinMs).length >= joins,
     );
-    const places = line.length + 1;
-    const isBusy = line.length >= SHORT_LINE && writesSince(state, now - MINUTE) >= JOINING_WRITES_A_MINUTE;
-    if (isRush || isBusy || (this.writes > 0 && line.length >= LONG_LINE)) return places * RUSH_MS_A_PLACE;
-    return this.writes < 2 ? 0 : places * Math.min(RACE.msAPlace * RACE.factor ** this.writes, LONGEST_TURN_MS.blind);
+    const raceMs = this.#tries && Math.min(RACE.msAPlace * RACE.factor ** this.#tries, LONGEST_TURN_MS.blind);
+    return { until: within(places * (isBusy || isRush ? RUSH_MS_A_PLACE : raceMs)), isAway: false };
   }
 }

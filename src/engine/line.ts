@@ -2,15 +2,13 @@
 import type { Who } from "../ci/caller.js";
 import { groupBy } from "../support/objects.js";
 import { SECOND } from "../support/time.js";
-import { blindPauseMs, turnMs, watchingPauseMs } from "./pauses.js";
+import { longestPauseMs, turnMs, turnsBefore } from "./pauses.js";
 import type { Hold, Mode, State, Step, View, Waiter } from "./state.js";
 
 /** How long the first waiter has to claim a key that has room for it, once it is due to have looked. */
 const GRACE_MS = 10 * SECOND;
 /** Between the turns of waiters who may each pass over those ahead: time for one to claim before the next. */
 const STAGGER_MS = 5 * SECOND;
-/** To a waiter that cannot watch, up to this many that can hold together count as one turn. */
-const LARGEST_BATCH = 4;
 const RECENT_TURNS = 8;
 
 /** Who can hold together. */
@@ -120,14 +118,10 @@ export function turnMsOf(seating: Seating, state: State, now: number): number {
 /** The longest pause between looks of each waiter in one line. One with a job is taken to watch the one ahead. */
 function longestPauses(seating: Seating, state: State, now: number, line = state.line): number[] {
   const turn = turnMsOf(seating, state, now);
-  let [blindTurns, turns] = [0, 0];
   return line.map((waiter, index) => {
+    const capacity = (seating.capacityOf?.(waiter) ?? 1) * (waiter.poolSize ?? 1);
     const isWatching = waiter.job !== undefined && line[index - 1]?.job !== undefined;
-    const pauseMs = Math.max(blindPauseMs(blindTurns, turn), isWatching ? watchingPauseMs(turns, turn) : 0);
-    const capacity = seating.capacityOf?.(waiter) ?? 1;
-    blindTurns += 1 / Math.min(capacity, LARGEST_BATCH);
-    turns += 1 / capacity;
-    return Math.ceil(pauseMs);
+    return longestPauseMs(turnsBefore(index, capacity), turn, isWatching);
   });
 }
 
@@ -138,7 +132,8 @@ export function longestPauseAt(
   now: number,
   isWatching: boolean,
 ): number {
-  const waiter = { id: "", since: 0, job: isWatching ? own?.job : undefined };
+  // One who has not joined is taken to want what the one ahead does.
+  const waiter = { ...(own ?? ahead.at(-1)), id: "", since: 0, job: isWatching ? own?.job : undefined };
   return longestPauses(seating, state, now, [...ahead, waiter]).at(-1) ?? 0;
 }
 

@@ -5,29 +5,23 @@ import { Joining, writableAt } from "./crowd.js";
 import type { Ledger } from "./ledger.js";
 import { longestPauseAt, turnMsOf, type Place } from "./line.js";
 import type { Question } from "./liveness.js";
-import { billedPauseMs, NEXT_PAUSE_MS, nextPauseMs, WATCH_MS, watchIntervalMs } from "./pauses.js";
+import { billedPauseMs, NEXT_PAUSE_MS, nextPauseMs, watchIntervalMs } from "./pauses.js";
 import { Questions } from "./questions.js";
 import type { State, View } from "./state.js";
 import type { Pause, Waiting } from "./waiting.js";
 
-/**
- * The share of the hourly budgets that a waiter leaves to releases and to other workflows. The next has first call.
- * A long sleeper learns what is left only by its next look, so it sets a request aside for each waiter besides.
- */
-const RESERVE = { next: 0.2, behind: 0.22, aWaiter: 0.0008 };
+/** The share of the hourly budgets that a waiter leaves to releases and to other workflows. The next has first call. */
+const RESERVE = { next: 0.17, behind: 0.2 };
+/** A sleep lasts this share of the longest pause, since the line may be faster than it reckons. */
+const SLEEP_SHARE = 0.9;
 /** Below this share of REST's budget it does without the watch, and asks about holders more seldom. */
 const FRUGAL = 0.5;
 /** From this place back, a pause in a line that moves is sure to end on a change. */
-const FAR_BACK = 8;
-/** From this place back it is likely to, which is enough for one who must be frugal. */
-const FRUGAL_FAR_BACK = 2;
+const FAR_BACK = 4;
 /** One who waited for the budget to renew comes back after this share of its pause, since the line may have moved on. */
 const RETURN_SHARE = 1 / 5;
-/** A next that has met a rate limit may have had a part in that, and looks this much more seldom. */
-const LIMITED_FACTOR = 2;
-
 export class Pacing<S extends State> {
-  readonly joining = new Joining();
+  readonly #joining = new Joining();
   readonly #ledger: Ledger<S>;
   readonly #waiting: Waiting;
   readonly #questions: Questions;
@@ -46,15 +40,8 @@ export class Pacing<S extends State> {
     return (this.#ledger.branch.store.thriftyPauseMs?.(FRUGAL) ?? 0) > 0;
   }
 
-  shouldJoin({ state, now }: View<S>): boolean {
-    const { store } = this.#ledger.branch;
-    if (!store.hasWriteBudget) return true;
-    return this.joining.shouldJoin(
-      state,
-      now.earliest,
-      turnMsOf(this.#ledger.kind, state, now.earliest),
-      store.isLimited ?? false,
-    );
+  shouldJoin({ state, now }: View<S>, { ahead }: Place): boolean {
+    return !this.#ledger.branch.store.hasWriteBudget || this.#joining.shouldJoin(state, ahead.length, now.earliest);
   }
 
   /** Whether there are writes left for a turn, beyond those that releases need. */
@@ -71,48 +58,46 @@ export class Pacing<S extends State> {
   }
 
   #writableAt({ state, now }: View<S>): number {
-    const at = this.#ledger.branch.store.isLimited ? writableAt(state, now.earliest) : 0;
+    const at = writableAt(state, now.earliest);
     if (at > now.earliest) this.#rationedUntil = at;
     return this.#rationedUntil;
   }
 
   /** Whom to ask GitHub about. With `mustKnow` it is about to be turned away, and that is never for a dead job's sake. */
   questions(view: View<S>, place: Place, mustKnow: boolean): Question[] {
-    const mood = { hasJustArrived: this.joining.writes === 0, isFrugal: this.#isFrugal };
-    const holders = mustKnow ? place.blockers : this.#questions.aboutHolders(view, place, mood);
+    const holders = mustKnow ? place.blockers : this.#questions.aboutHolders(view, place, this.#isFrugal);
     return [...holders, ...this.#questions.aboutWaiters(view, place, mustKnow)];
   }
 
   pause(view: View<S>, place: Place): Pause {
     const [{ store }, waiting] = [this.#ledger.branch, this.#waiting];
-    const putOffMs = place.isInLine ? undefined : this.joining.putOffMs;
-    // Nobody waits for one who has not joined, so it reckons from the end of the line.
-    const isOutside = putOffMs !== undefined && !place.isKept;
-    const ahead = isOutside ? view.state.line : place.ahead;
-    const isNext = ahead.length === 0;
+    const ahead = place.ahead.length;
     const hasChanged = view.state.at !== this.#seenAt;
     this.#seenAt = view.state.at;
     const watched = this.#questions.toWatch(place);
-    const usualMs = isNext
-      ? jitter(this.#nextPauseMs(view, place, hasChanged))
-      : this.#behindPauseMs(view, { ...place, ahead }, watched !== undefined);
-    const ms =
-      isOutside && this.joining.isRationed
-        ? putOffMs
-        : Math.min(this.#untilTurnMs(view, place, usualMs), putOffMs ?? Infinity);
 
-    waiting.reserve = isNext
-      ? RESERVE.next
-      : RESERVE.behind + (ahead.length >= FAR_BACK ? view.state.line.length * RESERVE.aWaiter : 0);
-    waiting.expectsChange = hasChanged && ahead.length >= (this.#isFrugal ? FRUGAL_FAR_BACK : FAR_BACK);
+    const usualMs = Math.max(
+      jitter(this.#nextPauseMs(view, place, hasChanged)),
+      this.#behindPauseMs(view, place, watched !== undefined),
+    );
+    const putOff = place.isInLine ? undefined : this.#joining.putOff;
+    const ms =
+      putOff?.isAway && !place.isKept
+        ? putOff.ms
+        : Math.min(this.#untilTurnMs(view, place, usualMs), putOff?.ms ?? Infinity);
+
+    const isNext = ahead === 0;
+    waiting.reserve = isNext ? RESERVE.next : RESERVE.behind;
+    waiting.expectsChange = hasChanged && ahead >= FAR_BACK;
     // Those who wait for the budget to renew must not all come back at that moment.
     const thriftMs = store.thriftyPauseMs?.(waiting.reserve) ?? 0;
     const pause = { ms, shortestMs: thriftMs > ms && !isNext ? thriftMs + ms * RETURN_SHARE : thriftMs, isNext };
+
     // A crowd that has met a rate limit cannot afford a watch for each of its waiters.
-    const isWatchDear = this.#isFrugal || (waiting.resumedAt !== undefined && ahead.length >= FAR_BACK);
-    if (!watched || ms <= WATCH_MS || isWatchDear) return pause;
-    const ask = this.#questions.watch(watched, () => this.#ledger.branch.now().earliest, waiting);
-    return { ...pause, watch: { everyMs: jitter(watchIntervalMs(ahead.length)), hasChanged: ask } };
+    const isWatchDear = this.#isFrugal || (waiting.resumedAt !== undefined && ahead >= FAR_BACK);
+    if (!watched || isWatchDear) return pause;
+    const hasMoved = this.#questions.watch(watched, () => this.#ledger.branch.now().earliest, waiting);
+    return { ...pause, watch: { afterMs: (leftMs) => jitter(watchIntervalMs(ahead, leftMs)), hasMoved } };
   }
 
   /** The usual pause, or less where its turn comes sooner. While writes are rationed there is nothing to look for. */
@@ -122,27 +107,25 @@ export class Pacing<S extends State> {
     return isDue ? this.#rationedUntil - now.earliest : Math.min(usualMs, turn.at - now.earliest);
   }
 
+  /** Nobody looks more often than the next would. Among several holders it goes by one of middle age. */
   #nextPauseMs({ state, now }: View<S>, { blockers }: Place, hasChanged: boolean): number {
-    const { store } = this.#ledger.branch;
-    const { startedAt, resumedAt } = this.#waiting;
-    const ageMs =
-      blockers.length > 0
-        ? now.earliest - Math.max(...blockers.map(({ acquiredAt = 0 }) => acquiredAt))
-        : monotonicNow() - startedAt;
-    if (!store.hasWriteBudget)
+    const { hasWriteBudget, pauseScale } = this.#ledger.branch.store;
+    const ages = blockers.map(({ acquiredAt = 0 }) => now.earliest - acquiredAt).sort((a, b) => a - b);
+    const ageMs = ages[Math.floor((ages.length - 1) / 2)] ?? monotonicNow() - this.#waiting.startedAt;
+    if (!hasWriteBudget)
       return clamp(
-        ageMs * store.pauseScale,
-        NEXT_PAUSE_MS.shortest * store.pauseScale,
+        ageMs * pauseScale,
+        NEXT_PAUSE_MS.shortest * pauseScale,
         Math.min(nextPauseMs(ageMs), NEXT_PAUSE_MS.usual),
       );
-    const pauseMs = nextPauseMs(resumedAt === undefined ? ageMs : LIMITED_FACTOR * ageMs);
+    const pauseMs = nextPauseMs(ageMs);
     // While others keep joining, each look is billed.
-    const isBusy = blockers.length > 0 && hasChanged && state.at > now.earliest - ageMs + SECOND;
+    const isBusy = hasChanged && now.earliest - state.at + SECOND < (ages[0] ?? 0);
     return isBusy ? Math.max(pauseMs, billedPauseMs(turnMsOf(this.#ledger.kind, state, now.earliest))) : pauseMs;
   }
 
   #behindPauseMs({ state, now }: View<S>, place: Place, isWatching: boolean): number {
-    const longestMs = longestPauseAt(this.#ledger.kind, state, place, now.earliest, isWatching);
+    const longestMs = SLEEP_SHARE * longestPauseAt(this.#ledger.kind, state, place, now.earliest, isWatching);
     // Where looks are cheap, they come sooner for as long as the key is busy.
     return clamp(nextPauseMs(now.earliest - state.at), longestMs * this.#ledger.branch.store.pauseScale, longestMs);
   }

@@ -28,22 +28,15 @@ export class Questions {
   }
 
   /** One holder at a time, and the one that has gone unasked for longest. */
-  aboutHolders(
-    { now }: View<State>,
-    { blockers, ahead }: Place,
-    { hasJustArrived, isFrugal }: { hasJustArrived: boolean; isFrugal: boolean },
-  ): Question[] {
+  aboutHolders({ now }: View<State>, { blockers, ahead, isInLine }: Place, isFrugal: boolean): Question[] {
     const askedAt = ({ id }: Question): number => this.#askedAt.get(id) ?? 0;
     const bound = blockers.filter(({ until }) => until).sort((a, b) => askedAt(a) - askedAt(b));
     const [hold] = bound;
     if (!hold) return [];
     const oldest = Math.min(...bound.map(({ acquiredAt = 0 }) => acquiredAt));
     const patience = isFrugal || ahead.at(-1)?.job !== undefined ? PATIENCE : 1;
-    const intervalMs = Math.min(
-      questionIntervalMs(ahead.length, now.earliest - oldest) * patience,
-      LONGEST_INTERVAL_MS,
-    );
-    const isFirst = hasJustArrived && ahead.length === 0 && this.#lastAskedAt === undefined;
+    const intervalMs = Math.min(questionIntervalMs(ahead.length) * patience, LONGEST_INTERVAL_MS);
+    const isFirst = !isInLine && ahead.length === 0 && this.#lastAskedAt === undefined;
     if (!isFirst && now.earliest - Math.max(oldest, this.#lastAskedAt ?? 0) < intervalMs) return [];
 
     this.#lastAskedAt = now.earliest;
@@ -62,7 +55,8 @@ export class Questions {
     const hasDied = this.#suspect !== undefined && this.#liveness.completions.has(jobOf(this.#suspect).id);
     const isIdle =
       turn !== undefined && (mustKnow || now.earliest - (state.openSince ?? 0) > NEXT_PAUSE_MS.longest + SECOND);
-    const isStill = now.earliest - Math.max(state.takenAt ?? 0, (this.#suspectedAt ??= now.earliest)) > WATCH_MS;
+    const isStill =
+      now.earliest - Math.max(state.takenAt ?? 0, (this.#suspectedAt ??= now.earliest)) > WATCH_MS.longest;
     if (!hasDied && !isIdle && !isStill) return [];
     const suspects = ahead.filter(({ job }) => job !== undefined).slice(hasDied ? -SUSPECTS_AT_ONCE : -1);
     [this.#suspect, this.#suspectedAt] = [suspects.at(-1), now.earliest];

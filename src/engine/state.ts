@@ -30,6 +30,8 @@ export interface Waiter extends Mode {
   job?: number | undefined;
   /** Names the pool that it waits for, of which this record is the first. */
   pool?: string | undefined;
+  /** How many records that pool has. */
+  poolSize?: number | undefined;
   priority?: number | undefined;
   /** When it first looked. This orders the line, so that a lost race to join costs no place. */
   since: number;
@@ -132,6 +134,7 @@ export const STORED = {
     runUrl: text,
     job: integer,
     pool: text,
+    poolSize: v.optional(v.pipe(Integer, v.minValue(1))),
     priority: integer,
     since: Timestamp,
     waitMs: integer,

@@ -19,7 +19,7 @@ export function viewOf<S extends State>(
   const live = { ...state, holders: state.holders.filter((hold) => !ended.some(({ id }) => id === hold.id)) };
   // A waiter learns of an expiry at once, but of a job's end only when it next asks.
   const knownAt = ended.map(({ by, at = 0 }) =>
-    Math.min(now.earliest, by === "expiry" ? at : at + QUESTION_INTERVAL_MS.longest),
+    Math.min(now.earliest, by === "expiry" ? at : at + QUESTION_INTERVAL_MS),
   );
   const openSince = hasOpened(seating, state, live) ? Math.max(state.openSince ?? 0, ...knownAt) : state.openSince;
   return { state: { ...live, openSince }, ended, now };

@@ -8,6 +8,7 @@ import type { Log } from "../support/logger.js";
 import type { Operation } from "../support/operation.js";
 import { HOUR, monotonicNow, SECOND, sleep } from "../support/time.js";
 import type { Wording } from "../support/wording.js";
+import { WATCH_MS } from "./pauses.js";
 import { startHeartbeat } from "./heartbeat.js";
 
 /** A look that ends this long after the deadline has used the call's overtime. */
@@ -73,7 +74,7 @@ export interface Pause {
   shortestMs?: number;
   isNext?: boolean;
   /** Ends the pause early. */
-  watch?: { everyMs: number; hasChanged(): Promise<boolean> };
+  watch?: { afterMs(leftMs: number): number; hasMoved(): Promise<boolean> };
 }
 
 /**
@@ -145,13 +146,12 @@ async function lookUntilDone<T>(
 }
 
 async function rest(ms: number, watch: Pause["watch"], { signal }: Waiting): Promise<void> {
+  if (!watch || ms <= WATCH_MS.longest) return sleep(ms, signal);
   const until = monotonicNow() + ms;
-  for (let isWatching = watch && ms > watch.everyMs; watch && isWatching;) {
-    if (await watch.hasChanged()) return;
-    isWatching = until - monotonicNow() > watch.everyMs;
-    if (isWatching) await sleep(watch.everyMs, signal);
+  while (monotonicNow() < until && !(await watch.hasMoved())) {
+    const leftMs = until - monotonicNow();
+    await sleep(Math.min(watch.afterMs(leftMs), leftMs), signal);
   }
-  await sleep(until - monotonicNow(), signal);
 }
 
 /** `LOCK_TIMEOUT`, or `LOCK_HELD` where the call was not to wait. */

@@ -1,6 +1,6 @@
 // Taking one key, any of several, or all of several.
 import { whoIs } from "../ci/caller.js";
-import { acquire, Acquisition } from "../engine/acquisition.js";
+import { acquire, Acquisition, type AcquisitionOptions } from "../engine/acquisition.js";
 import type { Lease } from "../engine/lease.js";
 import type { Ledger } from "../engine/ledger.js";
 import { bindingOf } from "../engine/options.js";
@@ -18,7 +18,7 @@ function acquisitionOf(
   key: Key,
   settings: AcquireSettings,
   waiting: Waiting,
-  pool: string | undefined,
+  pool: AcquisitionOptions["pool"],
 ): Acquisition<LockState> {
   const { message, owner, reentrant, ordinal, ttl, maxHolders, shared, priority } = settings;
   const hold = {
@@ -37,7 +37,7 @@ function acquisitionOf(
 /** Takes the first of the keys that can be had. */
 export async function acquireAny(keys: Key[], settings: AcquireSettings, begun: Waiting): Promise<Lease<LockState>> {
   const waiting = { ...begun, key: keys[0]?.name };
-  const pool = keys.length > 1 ? poolNameOf(keys.map(({ name }) => name)) : undefined;
+  const pool = keys.length > 1 ? { name: poolNameOf(keys.map(({ name }) => name)), size: keys.length } : undefined;
   const acquisitions = keys.map((key) => acquisitionOf(key, settings, waiting, pool));
   const [only] = acquisitions;
   return pool === undefined && only

@@ -77,9 +77,12 @@ export function crowd({ way = "key", jobs, arrivalMs, holdMs, keys = 1, places =
     const results = await Promise.allSettled(Array.from({ length: jobs }, (_, job) => run(job)));
 
     const isBilled = ({ status, wasLimited }) => status !== 304 && !wasLimited;
-    const restTimes = sentAt
-      .filter(([request]) => isBilled(request) && request.route !== "/graphql")
-      .map(([, at]) => at);
+    const busiestHour = (isGraphql: boolean) => {
+      const times = sentAt
+        .filter(([request]) => isBilled(request) && (request.route === "/graphql") === isGraphql)
+        .map(([, at]) => at);
+      return Math.max(...times.map((from) => times.filter((at) => at >= from && at < from + HOUR).length));
+    };
     const hasOvertaken = (one, other) =>
       one.key === other.key && one.came >= other.came + 2000 && one.began < other.began && places === 1;
     return {
@@ -87,7 +90,8 @@ export function crowd({ way = "key", jobs, arrivalMs, holdMs, keys = 1, places =
       ...useOf(spans, keys, places),
       overtaken: spans.flatMap((one) => spans.filter((other) => hasOvertaken(one, other))).length,
       requestsAJob: github.requests.filter(isBilled).length / jobs,
-      restAnHour: Math.max(...restTimes.map((from) => restTimes.filter((at) => at >= from && at < from + HOUR).length)),
+      restAnHour: busiestHour(false),
+      graphqlAnHour: busiestHour(true),
       limited: github.requests.filter(({ wasLimited }) => wasLimited).length,
       slowestReleaseMs: Math.max(...spans.map(({ releaseMs }) => releaseMs)),
     };
@@ -150,4 +154,10 @@ export const CROWDS = {
   "50 turns of 30 s within 5 s": { way: "turns", jobs: 50, arrivalMs: 5 * SECOND, holdMs: 30 * SECOND },
   "An environment, 20 jobs of 2 min": spaced(20, 2 * MINUTE, { way: "environment" }),
   "A queue, 20 jobs of 2 min": spaced(20, 2 * MINUTE, { way: "queue" }),
+  "One key, 50 jobs of 20 s within 10 s": { jobs: 50, arrivalMs: 10 * SECOND, holdMs: 20 * SECOND },
+  "One key, 100 jobs of 30 s within 10 s": { jobs: 100, arrivalMs: 10 * SECOND, holdMs: 30 * SECOND },
+  "100 turns of 30 s within 10 s": { way: "turns", jobs: 100, arrivalMs: 10 * SECOND, holdMs: 30 * SECOND },
+  "A key for 20, 60 jobs of 5 min": spaced(60, 5 * MINUTE, { places: 20 }),
+  "A pool of 10, 30 jobs of 2 min": spaced(30, 2 * MINUTE, { way: "pool", places: 10 }),
+  "A pool of 20, 60 jobs of 5 min": spaced(60, 5 * MINUTE, { way: "pool", places: 20 }),
 };

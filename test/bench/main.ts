@@ -27,13 +27,13 @@ async function action() {
 async function crowds() {
   const rows = [];
   for (const [name, sizes] of Object.entries(CROWDS)) {
-    const { failed, overlaps, overtaken, idle, requestsAJob, restAnHour, limited, slowestReleaseMs } =
+    const { failed, overlaps, overtaken, idle, requestsAJob, restAnHour, graphqlAnHour, limited, slowestReleaseMs } =
       await crowd(sizes);
     if (failed + overlaps > 0) throw new Error(`${name}: ${failed} failed, ${overlaps} overlaps.`);
     rows.push([
       name,
       requestsAJob.toFixed(1),
-      restAnHour,
+      `${restAnHour}; ${graphqlAnHour}`,
       `${(100 * idle).toFixed(1)}%`,
       overtaken,
       limited,
@@ -41,7 +41,15 @@ async function crowds() {
     ]);
   }
   printTable(
-    ["", "Requests a job", "REST in the busiest hour", "Idle", "Out of order", "Refused by a limit", "Slowest release"],
+    [
+      "",
+      "Requests a job",
+      "REST; GraphQL in the busiest hour",
+      "Idle",
+      "Out of order",
+      "Refused by a limit",
+      "Slowest release",
+    ],
     rows,
   );
   const emptied = [];
