@@ -1,17 +1,18 @@
 // `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
 import * as v from "valibot";
 import { connect, KEY_PREFIX, type Connection, type ConnectionOptions } from "./engine/connect.js";
+import type { Lock } from "./engine/lease.js";
+import { Ledgers, type Listed } from "./engine/ledgers.js";
+import { namesUnder } from "./engine/names.js";
+import { pruneEntries, releaseEntries, scoped, ttlSchema, type ReleaseOptions } from "./engine/options.js";
+import { releasePending } from "./engine/post-step.js";
+import { prune } from "./engine/removal.js";
+import type { State } from "./engine/state.js";
+import { beginWaiting, waitEntries, type WaitOptions } from "./engine/waiting.js";
 import { readAudit, type Audit, type AuditOptions } from "./history/audit.js";
 import { mayConcern, type Source } from "./history/commits.js";
 import { readHistory, type HistoryEntry, type HistoryOptions } from "./history/entries.js";
 import { readStanding, type Standing } from "./history/standing.js";
-import type { Lock } from "./engine/lease.js";
-import { Ledgers, prune, type Listed } from "./engine/ledgers.js";
-import { namesUnder } from "./engine/names.js";
-import { pruneEntries, releaseEntries, scoped, ttlSchema, type ReleaseOptions } from "./engine/options.js";
-import { releasePending } from "./engine/post-step.js";
-import type { State } from "./engine/state.js";
-import { beginWaiting, waitEntries, type WaitOptions } from "./engine/waiting.js";
 import { acquireAll, acquireAny, type Key } from "./lock/acquire.js";
 import { assertHeld, renewById } from "./lock/by-id.js";
 import * as inspect from "./lock/inspect.js";
@@ -19,11 +20,11 @@ import { parseAcquireOptions, parseReleaseTarget, type AcquireOptions, type Rele
 import { releaseKey, releaseOwner } from "./lock/release.js";
 import { LOCK } from "./lock/rules.js";
 import { statusOf, type LockStatus } from "./lock/status.js";
-import { settleAll } from "./support/objects.js";
 import type { Duration } from "./support/duration.js";
 import { hasCode, wordedError } from "./support/errors.js";
 import type { Holder } from "./support/holder.js";
 import * as input from "./support/input.js";
+import { settleAll } from "./support/objects.js";
 import type { Operation } from "./support/operation.js";
 import type { Subject } from "./support/subject.js";
 

@@ -1,14 +1,15 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
 import { KEY_PREFIX, type Connection } from "../engine/connect.js";
 import { Ledgers } from "../engine/ledgers.js";
+import { removeIfUnused } from "../engine/removal.js";
 import { beginWaiting } from "../engine/waiting.js";
 import { acquireAny, type Key } from "../lock/acquire.js";
 import { parseAcquireOptions } from "../lock/options.js";
 import { LOCK } from "../lock/rules.js";
 import { GitHubStore } from "../store/github/store.js";
-import { explain, type Finding } from "./doctor-finding.js";
 import type { Log } from "../support/logger.js";
 import { Words } from "../support/wording.js";
+import { explain, type Finding } from "./doctor-finding.js";
 
 /** Always the same, so that where a branch cannot be removed, there is only ever one. */
 export const SCRATCH_KEY = "branch-lock-doctor";
@@ -56,8 +57,8 @@ export async function cleanUp(key: Key): Promise<Finding> {
   try {
     const head = await branch.read(operation);
     if (!head) return { check, result: "ok", message: "No branch was made." };
-    const reason = (await key.reasonToKeep(head, operation)) ?? ((await key.remove(head, operation)) || "it is in use");
-    return reason === true
+    const reason = await removeIfUnused(key, head, operation);
+    return reason === undefined
       ? { check, result: "ok", message: `Removed the branch ${branch.name}.` }
       : stays(`Run the doctor again in a minute, since ${reason}.`);
   } catch (error) {

@@ -18,7 +18,8 @@ import type { Claim } from "./kind.js";
 import type { Ledger } from "./ledger.js";
 import { warnOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
-import { releaseById, removeIfIdle, warnOfFailedRelease, withdraw, writerOf } from "./release.js";
+import { releaseById, warnOfFailedRelease, withdraw, writerOf } from "./release.js";
+import { removeAfterRelease } from "./removal.js";
 import type { Hold, State } from "./state.js";
 
 /** One hold on a key. `await using` releases it at the end of the block. */
@@ -217,7 +218,7 @@ export class Lease<S extends State> implements Lock {
     const hasEnded = await releaseById(this.#ledger, this.id, end, { ...writerOf(hold), message }, operation);
     if (!hasEnded && !this.#mayHaveReleased) await warnOfLoss(this.#ledger, this.id, operation);
     // An environment is only a part of its record.
-    if (removeKey && key === undefined) await removeIfIdle(this.#ledger, operation);
+    if (removeKey && key === undefined) await removeAfterRelease(this.#ledger, operation);
     return hasEnded;
   }
 

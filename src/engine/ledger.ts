@@ -4,12 +4,10 @@ import { windowsProblem } from "../store/branch-name.js";
 import type { Commit } from "../store/store.js";
 import { LockError } from "../support/errors.js";
 import type { Operation } from "../support/operation.js";
-import { SECOND, sleep } from "../support/time.js";
 import { Branch } from "./branch.js";
 import type { Connection } from "./connect.js";
-import { endingOf, fence, isHeldByAnotherTool, TOKENS_PER_MS } from "./holds.js";
+import { fence, isHeldByAnotherTool } from "./holds.js";
 import { isReadable, type Entry, type Kind, type Unreadable } from "./kind.js";
-import { stillWaiting } from "./line.js";
 import { namesUnder, warnOfTwins } from "./names.js";
 import { BRANCH_MADE, type Hold, type State, type Step, type View } from "./state.js";
 import { update, type Decide, type Decision } from "./update.js";
@@ -21,8 +19,6 @@ export type Ruling<S extends State, T> = Decision<T, Step<S>> | LockError;
 type Rule<S extends State, T> = (view: View<S>) => Ruling<S, T> | Promise<Ruling<S, T>>;
 
 const NO_BRANCH = Symbol("no branch");
-/** A token is ahead of the time by no more than a reply took. One that is further ahead is not waited for. */
-const LONGEST_LEAD_MS = 30 * SECOND;
 
 interface UpdateOptions<S extends State> {
   /** With `"known"`, the first decision is made on the newest head seen, with no read. */
@@ -92,6 +88,11 @@ export class Ledger<S extends State> {
     return this.askedView(operation, select, await this.branch.read(operation));
   }
 
+  /** As {@link view}, with all that earlier commits remember. */
+  async thoroughView(head: Commit, operation: Operation): Promise<View<S>> {
+    return this.#viewOf(await this.#load(head, operation, { isThorough: true }));
+  }
+
   /** Applies `rule` to the head until its ruling stands. A branch that is missing is made first, with nothing in it. */
   async update<T>(operation: Operation, rule: Rule<S, T>, options: UpdateOptions<S> = {}): Promise<T> {
     this.#warnOfName(operation);
@@ -155,30 +156,6 @@ export class Ledger<S extends State> {
     return update(this.branch, operation, decide, "known");
   }
 
-  /** Why the branch at `head` must stay, if it must. */
-  async reasonToKeep(head: Commit, operation: Operation): Promise<string | undefined> {
-    const view = this.#viewOf(await this.#load(head, operation, { isThorough: true }));
-    if (leadMs(view) > LONGEST_LEAD_MS) return "its last fencing token is ahead of the clock";
-    const [life, { liveness }] = [this.kind.lifeOf?.(view.state), this.connection];
-    const reason =
-      view.state.holders.length > 0
-        ? "it is held"
-        : stillWaiting(this.kind, view).length > 0
-          ? "someone waits for it"
-          : this.kind.keepsFor?.(view.state);
-    if (!life || reason === undefined) return reason;
-    await liveness.ask([life], view.now.earliest, operation);
-    return endingOf(life, view.now, liveness.completions) ? undefined : reason;
-  }
-
-  /** Deletes the branch if `head` is still its head. */
-  async remove(head: Commit, operation: Operation): Promise<boolean> {
-    // The next branch seeds its fencing tokens from the time, which must have passed this one's last.
-    const pauseMs = leadMs(this.#viewOf(await this.#load(head, operation, {})));
-    if (pauseMs > 0) await sleep(pauseMs, operation.signal);
-    return this.branch.remove(head, operation);
-  }
-
   unreadable({ kind, problem }: Unreadable): LockError {
     const cure = { corrupt: `. ${this.kind.cure}`, foreign: ". Choose another key, name or key prefix", newer: "" }[
       kind
@@ -231,9 +208,4 @@ export class Ledger<S extends State> {
     const problem = `The record of "${this.name}" has no room for this within 64 KiB. Use shorter text, or spread the callers over more names.`;
     throw new LockError("INVALID_INPUT", problem, { key: this.name });
   }
-}
-
-/** How far the time that the last fencing token stands for may still be ahead. */
-function leadMs({ state, now }: View<State>): number {
-  return Math.floor((state.fencingToken ?? 0) / TOKENS_PER_MS) - now.earliest;
 }

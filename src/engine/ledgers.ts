@@ -1,8 +1,6 @@
-// The records of one kind under one prefix: finding, listing and pruning them.
+// The records of one kind under one prefix: finding and listing them.
 import { branchPartOf, parseKey } from "../store/branch-name.js";
 import type { Commit } from "../store/store.js";
-import { formatDuration } from "../support/duration.js";
-import { hasCode } from "../support/errors.js";
 import { setRecent } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { Connection } from "./connect.js";
@@ -64,48 +62,4 @@ export class Ledgers<S extends State> {
   #at(part: string, name: string): Ledger<S> {
     return this.#ledgers.get(part) ?? new Ledger(this.connection, this.kind, this.prefix, name, part);
   }
-}
-
-/** Deletes the branches that nothing has needed for `idleFor`, and answers those. It logs why it keeps each other. */
-export async function prune<S extends State>(
-  listed: Listed<S>[],
-  { idleFor, dryRun }: { idleFor: number; dryRun: boolean },
-  operation: Operation,
-): Promise<Ledger<S>[]> {
-  const removed: Ledger<S>[] = [];
-  for (const { ledger, head } of listed) {
-    const { name: kind, story } = ledger.kind;
-    const name = `${kind === "lock" ? "" : `the ${kind} record `}"${ledger.name}"`;
-    try {
-      const reason =
-        (await recentUse({ ledger, head }, idleFor, operation)) ??
-        (await ledger.reasonToKeep(head, operation)) ??
-        (dryRun || (await ledger.remove(head, operation)) ? undefined : "it has just come into use");
-      if (reason !== undefined) {
-        operation.log.info(`Kept ${name}: ${reason}.`);
-        continue;
-      }
-      removed.push(ledger);
-      if (story.onceRemoved) operation.log.info(`Once ${name} is removed, ${story.onceRemoved}.`);
-    } catch (error) {
-      if (!hasCode(error, "CORRUPT_STATE")) throw error;
-      operation.log.warn(`Kept ${name}. ${error.message}`);
-    }
-  }
-  return removed;
-}
-
-/** Says when the record was last used, if that was within `idleFor`. A hold that lapsed was in use until then. */
-async function recentUse<S extends State>(
-  { ledger, head }: Listed<S>,
-  idleFor: number,
-  operation: Operation,
-): Promise<string | undefined> {
-  let idleMs = ledger.branch.now().latest - head.date;
-  if (idleMs >= idleFor) {
-    const { ended, now } = await ledger.askedView(operation);
-    idleMs = Math.min(idleMs, ...ended.map(({ at = 0 }) => now.latest - at));
-  }
-  if (idleMs >= idleFor) return undefined;
-  return `it was used ${formatDuration(Math.max(0, idleMs))} ago, which is less than ${formatDuration(idleFor)}`;
 }

@@ -4,13 +4,13 @@ import { hasCode, LockError, wordedError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
 import type { Operation } from "../support/operation.js";
 import { bestGuess, monotonicNow, SECOND, sleep, type StoreTime } from "../support/time.js";
+import type { Wording } from "../support/wording.js";
 import { fence, holderOf } from "./holds.js";
 import type { Claim } from "./kind.js";
 import type { Ledger } from "./ledger.js";
 import { leave } from "./line.js";
-import type { Hold, State, Step } from "./state.js";
-import type { Wording } from "../support/wording.js";
 import { takenHere } from "./own-holds.js";
+import type { Hold, State, Step } from "./state.js";
 
 /** The runner allows a cancelled step 7.5 seconds. */
 const WITHDRAWAL_MS = 4 * SECOND;
@@ -171,19 +171,6 @@ export async function leaveLine<S extends State>(ledger: Ledger<S>, id: string, 
 /** For a release that failed where the hold is bound to a job or run: the work's result matters more. */
 export function warnOfFailedRelease({ key = "", log }: Operation, error: unknown): void {
   log.warn((words) => `Could not release "${key}", so its hold ends with its job or run. ${words.explain(error)}`);
-}
-
-/** Deletes the branch unless it is needed. The hold is over either way, so a branch that stays is no failure. */
-export async function removeIfIdle<S extends State>(ledger: Ledger<S>, operation: Operation): Promise<void> {
-  const { head } = ledger.branch;
-  if (!head) return;
-  try {
-    const reason =
-      (await ledger.reasonToKeep(head, operation)) ?? ((await ledger.remove(head, operation)) || "it is in use");
-    if (reason !== true) operation.log.info(`The branch of "${ledger.name}" is kept: ${reason}.`);
-  } catch (error) {
-    operation.log.warn((words) => `The branch of "${ledger.name}" could not be removed. ${words.explain(error)}`);
-  }
 }
 
 function outcomeUnknown(key: string | undefined, id: string, failure: unknown): LockError {

@@ -1,17 +1,18 @@
 // Ending holds on a key, by id, by owner or by force.
 import { whoIs } from "../ci/caller.js";
+import { holderOf } from "../engine/holds.js";
 import { isReadable } from "../engine/kind.js";
 import type { Ledgers } from "../engine/ledgers.js";
 import type { ReleaseOptions } from "../engine/options.js";
-import { releaseAll, releaseById, removeIfIdle } from "../engine/release.js";
+import { releaseAll, releaseById } from "../engine/release.js";
+import { removeAfterRelease } from "../engine/removal.js";
 import type { Hold } from "../engine/state.js";
+import { describeHolders } from "../support/holder.js";
 import { monotonicNow, sleep } from "../support/time.js";
 import type { Key } from "./acquire.js";
 import type { ReleaseTarget } from "./options.js";
 import type { LockState } from "./record.js";
 import { forceOut, unlock, unlockById } from "./rules.js";
-import { describeHolders } from "../support/holder.js";
-import { holderOf } from "../engine/holds.js";
 
 /** Answers whether it ended a hold. */
 export async function releaseKey(
@@ -26,7 +27,7 @@ export async function releaseKey(
     const hasLanded = key.shows(target.id);
     const hasEnded = await releaseById(key, target.id, unlockById(target.id), by, operation);
     // With the branch gone, an older release's write that was to create it could land after all.
-    if (options.removeKey && (hasLanded || hasEnded)) await removeIfIdle(key, operation);
+    if (options.removeKey && (hasLanded || hasEnded)) await removeAfterRelease(key, operation);
     return hasEnded;
   }
   const force = "force" in target;
@@ -43,7 +44,7 @@ export async function releaseKey(
     const whom = describeHolders(ended.filter(({ actor }) => actor).map(holderOf));
     operation.log.info(`Unlocked "${key.name}" by force${whom && `, which put out ${whom}`}.`);
   }
-  if (options.removeKey) await removeIfIdle(key, operation);
+  if (options.removeKey) await removeAfterRelease(key, operation);
   return ended.length > 0;
 }
 

@@ -32,7 +32,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     ["src/engine/waiting.ts", "startedAt + wait :", "startedAt + wait + 600_000 :"],
     /past its deadline/,
   ],
-  "a removal does not pause": [["src/engine/ledger.ts", "if (pauseMs > 0)", "if (false)"], /fencing token \d+ follows/],
+  "a removal does not pause": [["src/engine/removal.ts", "if (leadMs > 0)", "if (false)"], /fencing token \d+ follows/],
   "a forced release ends whoever holds by then": [
     ["src/engine/release.ts", "=> hasStood(hold, asked)", "=> true"],
     /after it was asked for/,

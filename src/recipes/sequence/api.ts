@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { acquire, Acquisition } from "../../engine/acquisition.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import { Ledgers, prune } from "../../engine/ledgers.js";
+import { Ledgers } from "../../engine/ledgers.js";
 import { pruneEntries } from "../../engine/options.js";
 import {
   noteForPostStep,
@@ -11,6 +11,7 @@ import {
   type PostStepOptions,
 } from "../../engine/post-step.js";
 import { startFor } from "../../engine/release.js";
+import { prune } from "../../engine/removal.js";
 import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Duration } from "../../support/duration.js";
