@@ -2,7 +2,7 @@
 import { whoIs } from "../ci/caller.js";
 import { windowsProblem } from "../store/branch-name.js";
 import type { Commit } from "../store/store.js";
-import { LockError } from "../support/errors.js";
+import { hasCode, LockError } from "../support/errors.js";
 import type { Operation } from "../support/operation.js";
 import { Branch } from "./branch.js";
 import type { Connection } from "./connect.js";
@@ -102,7 +102,12 @@ export class Ledger<S extends State> {
     let hasMadeBranch = false;
     while (outcome === NO_BRANCH) {
       hasMadeBranch = await this.#makeBranch(operation);
-      outcome = await update(this.branch, operation, decide, "known");
+      const made = hasMadeBranch && this.branch.head;
+      outcome = await update(this.branch, operation, decide, "known").catch((cause: unknown) => {
+        if (made !== this.branch.head || !hasCode(cause, "PERMISSION_DENIED")) throw cause;
+        const message = `${cause.message} (The new branch ${this.branch.name} stays, empty, and holds nothing.)`;
+        throw new LockError(cause.code, message, { key: cause.key, cause });
+      });
     }
     this.#tries = 0;
     if (hasMadeBranch)

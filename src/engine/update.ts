@@ -14,13 +14,13 @@
 // and the call does not return until the head has moved past the commit that it was built on. Only the write that
 // creates a branch is built on nothing, and could land again once the branch is removed. So that one carries no hold.
 import type { Appended, Commit } from "../store/store.js";
-import { hasCode, LockError, TransientError, wordedError } from "../support/errors.js";
+import { TransientError, wordedError } from "../support/errors.js";
 import { newId } from "../support/id.js";
 import { isRateLimit, RetryTime, type Operation } from "../support/operation.js";
 import { clamp, jitter, monotonicNow, SECOND, sleep } from "../support/time.js";
+import type { Wording } from "../support/wording.js";
 import type { Branch } from "./branch.js";
 import { UnsettledWrites } from "./unsettled-writes.js";
-import type { Wording } from "../support/wording.js";
 
 /** What to do, given one head. `W` is what is to be written. */
 export interface Decision<T, W> {
@@ -56,9 +56,6 @@ const FIRST_BACKOFF_MS = 250;
 const LONGEST_BACKOFF_MS = 8 * SECOND;
 const SEARCH_PAGE = 30;
 
-/** The first commits of the branches that this process has made. */
-const firstCommits = new WeakSet<Commit>();
-
 /**
  * Decides on the head and appends, again and again until a decision stands. At most one of the call's
  * writes lands, and its result is returned. If that is left open, the error is `OUTCOME_UNKNOWN`.
@@ -72,16 +69,11 @@ export async function update<T>(
   from: "read" | "known" = "read",
 ): Promise<T> {
   const unsettled = new UnsettledWrites<T>();
-  const made = branch.head && firstCommits.has(branch.head) ? branch.head : undefined;
   try {
     const head = from === "known" && branch.isKnown ? branch.head : await branch.read(operation);
     return await new Rounds(branch, operation, unsettled).run(head, decide);
   } catch (cause) {
-    if (!unsettled.mayHaveLanded) {
-      if (!made || made.sha !== branch.head?.sha || !hasCode(cause, "PERMISSION_DENIED")) throw cause;
-      const message = `${cause.message} (The new branch ${branch.name} stays, empty, and holds nothing.)`;
-      throw new LockError(cause.code, message, { key: cause.key, cause });
-    }
+    if (!unsettled.mayHaveLanded) throw cause;
     const wording: Wording = (words) =>
       `A write to ${branch.name} may have landed, or may still land. Check before you repeat it. ${words.explain(cause)}`;
     throw wordedError("OUTCOME_UNKNOWN", wording, { key: operation.key, cause });
@@ -139,7 +131,6 @@ class Rounds<T> {
         this.#unsettled.add({ commitId, parent: head?.sha, resultOf, outcome: appended.outcome });
       return appended;
     }
-    if (!head) firstCommits.add(appended.commit);
     this.#branch.assume(appended.commit);
     return { result: resultOf(appended.commit) };
   }
@@ -167,7 +158,7 @@ class Rounds<T> {
   }
 
   async #backOff(setback: Setback, tookMs: number, urgentAmong = Infinity): Promise<void> {
-    const isRefused = isRefusal(setback);
+    const isRefused = isFinal(setback);
     if (isRefused && this.#wasRefused) throw setback.error;
     this.#wasRefused = isRefused;
     if (setback.outcome === "conflict") {
@@ -205,7 +196,7 @@ class Rounds<T> {
 
   #giveUpIfHopeless(setback: Setback, hasMoved: boolean): void {
     // A refusal is believed unless the head moved: then it may have been a lost race in unknown words.
-    if (isRefusal(setback) && !hasMoved) throw setback.error;
+    if (isFinal(setback) && !hasMoved) throw setback.error;
     if (hasMoved) this.#faults = 0;
     if (hasMoved && setback.outcome === "conflict") this.#time.renew();
     if (this.#time.remainingMs > 0 || (hasMoved && this.#round < FREE_ROUNDS)) return;
@@ -226,6 +217,6 @@ class Rounds<T> {
 }
 
 /** A no that time will not change. */
-function isRefusal(setback: Setback): setback is Setback & { outcome: "refused"; error: { lasts?: true } } {
+function isFinal(setback: Setback): setback is Setback & { outcome: "refused"; error: { lasts?: true } } {
   return setback.outcome === "refused" && !(setback.error instanceof TransientError);
 }
