@@ -1,10 +1,10 @@
 // `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
 import * as v from "valibot";
-import { connect, KEY_PREFIX, type Connection, type ConnectionOptions } from "./engine/connect.js";
+import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
 import type { Lock } from "./engine/lease.js";
-import { Ledgers, type Listed } from "./engine/ledgers.js";
+import type { Ledgers, Listed } from "./engine/ledgers.js";
 import { namesUnder } from "./engine/names.js";
-import { pruneEntries, releaseEntries, scoped, ttlSchema, type ReleaseOptions } from "./engine/options.js";
+import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/options.js";
 import { releasePending } from "./engine/post-step.js";
 import { prune } from "./engine/removal.js";
 import type { State } from "./engine/state.js";
@@ -13,7 +13,7 @@ import { readAudit, type Audit, type AuditOptions } from "./history/audit.js";
 import { mayConcern, type Source } from "./history/commits.js";
 import { readHistory, type HistoryEntry, type HistoryOptions } from "./history/entries.js";
 import { readStanding, type Standing } from "./history/standing.js";
-import { acquireAll, acquireAny, type Key } from "./lock/acquire.js";
+import { acquireAll, acquireAny, keysOf, parseKeys, withHolds } from "./lock/acquire.js";
 import { assertHeld, renewById } from "./lock/by-id.js";
 import * as inspect from "./lock/inspect.js";
 import { parseAcquireOptions, parseReleaseTarget, type AcquireOptions, type ReleaseTarget } from "./lock/options.js";
@@ -21,7 +21,7 @@ import { releaseKey, releaseOwner } from "./lock/release.js";
 import { LOCK } from "./lock/rules.js";
 import { statusOf, type LockStatus } from "./lock/status.js";
 import type { Duration } from "./support/duration.js";
-import { hasCode, wordedError } from "./support/errors.js";
+import { isHeld, wordedError } from "./support/errors.js";
 import type { Holder } from "./support/holder.js";
 import * as input from "./support/input.js";
 import { settleAll } from "./support/objects.js";
@@ -108,8 +108,6 @@ export interface Locks {
 
 type Work<T> = (lock: Lock) => T | Promise<T>;
 
-const KeyList = v.pipe(v.array(v.unknown(), "an array of keys"), v.nonEmpty("at least one key"));
-
 const all = v.optional(input.flag);
 const spanEntries = { since: v.optional(input.date), until: v.optional(input.date), all, signal: input.signal };
 const historyEntries = { ...spanEntries, limit: v.optional(input.wholeNumber(0)), actor: v.optional(input.label) };
@@ -152,10 +150,7 @@ export async function countRecipes(
 export function createLocks(options?: ConnectionOptions): Locks {
   const connection = connect(options);
   const { log } = connection;
-  const keys = new Ledgers(connection, LOCK, connection.keyPrefix ?? KEY_PREFIX);
-  const keysOf = (given: unknown): Key[] => [
-    ...new Set(input.parseInput(KeyList, given, "The keys").map((name) => keys.get(name))),
-  ];
+  const keys = keysOf(connection);
   const anyKey = { key: undefined, log };
 
   async function listRecipes(operation: Operation): Promise<Listed<State>[]> {
@@ -181,7 +176,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
     const settings = input.parseOptions(ownPruneEntries, given);
     const only = settings.key === undefined ? undefined : keys.get(settings.key).name;
     const operation = { key: only, log, signal: settings.signal, outlastsLimits: true };
-    const own = settings.forgetOrdinal ? new Ledgers(connection, { ...LOCK, keepsFor: undefined }, keys.prefix) : keys;
+    const own = settings.forgetOrdinal ? keysOf(connection, { ...LOCK, keepsFor: undefined }) : keys;
     const listed = [...(await own.all(operation)), ...(settings.all ? await listRecipes(operation) : [])];
     const chosen = listed.filter(
       ({ ledger: { kind, name } }) => only === undefined || only === name || only === kind.story.record(name).key,
@@ -196,20 +191,18 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     tryAcquire: (key, settings) =>
       locks.acquire(key, settings).catch((error: unknown) => {
-        if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return undefined;
+        if (isHeld(error)) return undefined;
         throw error;
       }),
 
     async acquireAny(names, given) {
-      const pool = keysOf(names);
-      const settings = parseAcquireOptions(given, pool[0]?.name);
-      return acquireAny(pool, settings, beginWaiting(undefined, log, settings));
+      const pool = parseKeys(keys, names);
+      return acquireAny(pool, parseAcquireOptions(given, pool[0].name));
     },
 
     async acquireAll(names, given) {
-      const group = keysOf(names);
-      const settings = parseAcquireOptions(given, group[0]?.name);
-      const leases = await acquireAll(group, settings, beginWaiting(undefined, log, settings));
+      const group = parseKeys(keys, names);
+      const leases = await acquireAll(group, parseAcquireOptions(given, group[0].name));
       const release = async (releaseOptions?: ReleaseOptions): Promise<boolean> =>
         (await settleAll(leases, (lease) => lease.release(releaseOptions))).includes(true);
       return { locks: [...leases], release, [Symbol.asyncDispose]: () => release().then(() => undefined) };
@@ -218,9 +211,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
     async withLock<T>(name: string, second: AcquireOptions | Work<T> | undefined, third?: Work<T>): Promise<T> {
       const key = keys.get(name);
       const [given, work] = input.optionsAndCallback<Work<T>>(second, third, key.name);
-      const settings = scoped(connection, parseAcquireOptions(given, key.name));
-      const lease = await acquireAny([key], settings, beginWaiting(undefined, log, settings));
-      return lease.guard(() => work(lease));
+      return withHolds([key], false, given, ([lock]) => work(lock));
     },
 
     async release(name, settings) {

@@ -1,7 +1,7 @@
 // Code comes from its own files here, since a step that imports the library's index loads every recipe too.
 import type { AcquireOptions, Holder, Locks } from "branch-lock";
 import { createLocks } from "../../src/locks.js";
-import { LockError } from "../../src/support/errors.js";
+import { hasCode, isHeld, LockError } from "../../src/support/errors.js";
 import { describeGroup, keysIn, pairUp } from "../../src/lock/several.js";
 import { settleAll } from "../../src/support/objects.js";
 import { formatTime } from "../../src/support/time.js";
@@ -52,10 +52,6 @@ const WHEN_EMPTY = {
   ordinal: "an older run is not refused",
   fail_if_locked: "a held key does not fail the step",
 };
-
-function isHeld(error: unknown): boolean {
-  return error instanceof LockError && (error.code === "LOCK_HELD" || error.code === "LOCK_TIMEOUT");
-}
 
 /** For a step that succeeds all the same. */
 function withoutAdvice(error: LockError): string {
@@ -118,7 +114,7 @@ async function lock(locks: Locks, signal: AbortSignal): Promise<void> {
       fencing_token: fencingToken,
     });
   } catch (error) {
-    const superseded = error instanceof LockError && error.code === "SUPERSEDED";
+    const superseded = hasCode(error, "SUPERSEDED");
     setOutputs({ locked: false, already_locked: isHeld(error), superseded });
     if (!(error instanceof LockError)) throw error;
     if (error.id) setOutputs({ key: error.key, lock_id: error.id });
@@ -172,7 +168,7 @@ async function check(locks: Locks, signal: AbortSignal): Promise<void> {
     .then(
       () => undefined,
       (error: unknown) => {
-        if (isHeld(error)) return error as LockError;
+        if (isHeld(error)) return error;
         throw error;
       },
     );
@@ -194,14 +190,13 @@ function recordOf(
   { message, actor, runUrl, pullRequest }: Omit<Holder, "acquiredAt">,
   date: Date,
 ): object {
-  const datetime = date.toISOString().replace(/\.\d+Z$/, "Z");
   return {
     message,
     state,
     actor,
     github_actions_workflow_run_url: runUrl ?? "",
     pull_request_number: pullRequest,
-    datetime,
+    datetime: formatTime(date),
   };
 }
 

@@ -1,9 +1,9 @@
 // What every command shares: its common flags, its session, and the exit code of its failure.
-import { constants } from "node:os";
 import { Option, type Command } from "commander";
+import { constants } from "node:os";
 import { link } from "../ci/context.js";
 import type { ConnectionOptions } from "../engine/connect.js";
-import { hasCode } from "../support/errors.js";
+import { hasCode, isHeld } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { discover, type ConnectionFlags } from "./discover.js";
 import { Interruption } from "./interruption.js";
@@ -135,6 +135,6 @@ function keepsLocks(command: Command): boolean {
 
 export function exitCodeFor(error: unknown): number {
   if (error instanceof ExitError) return error.exitCode;
-  if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return EXIT.held;
+  if (isHeld(error)) return EXIT.held;
   return hasCode(error, "INVALID_INPUT") ? EXIT.usage : EXIT.failed;
 }

@@ -1,11 +1,8 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
-import { KEY_PREFIX, type Connection } from "../engine/connect.js";
-import { Ledgers } from "../engine/ledgers.js";
+import { type Connection } from "../engine/connect.js";
 import { removeIfUnused } from "../engine/removal.js";
-import { beginWaiting } from "../engine/waiting.js";
-import { acquireAny, type Key } from "../lock/acquire.js";
+import { acquireAny, keysOf, type Key } from "../lock/acquire.js";
 import { parseAcquireOptions } from "../lock/options.js";
-import { LOCK } from "../lock/rules.js";
 import { GitHubStore } from "../store/github/store.js";
 import type { Log } from "../support/logger.js";
 import { Words } from "../support/wording.js";
@@ -21,18 +18,15 @@ export function scratchOf(connection: Connection): Key {
   const info: Log["info"] = (message) => {
     if (!new Words().say(message).startsWith("Locked")) connection.log.info(message);
   };
-  return new Ledgers({ ...connection, log: { ...connection.log, info } }, LOCK, connection.keyPrefix ?? KEY_PREFIX).get(
-    SCRATCH_KEY,
-  );
+  return keysOf({ ...connection, log: { ...connection.log, info } }).get(SCRATCH_KEY);
 }
 
 export async function tryLocking(check: string, key: Key, signal: AbortSignal): Promise<Finding> {
-  const { store, log } = key.connection;
+  const { store } = key.connection;
   const isOverRest = (): boolean => store instanceof GitHubStore && store.writesOverRest;
   const wasOverRest = isOverRest();
   try {
-    const settings = parseAcquireOptions({ ...HOLD, signal }, key.name);
-    const lease = await acquireAny([key], settings, beginWaiting(undefined, log, settings));
+    const lease = await acquireAny([key], parseAcquireOptions({ ...HOLD, signal }, key.name));
     await lease.release();
   } catch (error) {
     return { check, result: "failed", message: explain(error) };

@@ -1,12 +1,13 @@
 // check, list, history, audit, prune
-import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
+import { setFlagsFromString } from "node:v8";
 import type { ConnectionOptions } from "../engine/connect.js";
 import type { WaitOptions } from "../engine/waiting.js";
 import { auditFormat, auditLines } from "../history/report/format.js";
 import type { LockStatus } from "../lock/status.js";
 import { countRecipes, createLocks, type Locks } from "../locks.js";
-import { hasCode, LockError, naming } from "../support/errors.js";
+import { parseKey } from "../store/branch-name.js";
+import { isHeld, LockError, naming } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { safeJson } from "../support/text.js";
 import { formatTime } from "../support/time.js";
@@ -14,7 +15,6 @@ import { define, EXIT, number, withWaitFlags, type Session } from "./command.js"
 import { parseTime } from "./dates.js";
 import { auditOnScreen, entryLines, listTable, statusLines } from "./inspect-output.js";
 import type { Terminal } from "./terminal.js";
-import { parseKey } from "../store/branch-name.js";
 
 const ALL = ["-a, --all", "also environments, freezes, deployments, queues and sequences"] as const;
 
@@ -157,7 +157,7 @@ async function checkAsGate(locks: Locks, key: string): Promise<LockStatus> {
     try {
       return await locks.waitUntilFree(key, { wait: 0 });
     } catch (error) {
-      if (!hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) throw error;
+      if (!isHeld(error)) throw error;
     }
     const status = await locks.check(key);
     if (status.locked) return status;

@@ -1,8 +1,10 @@
 // lock, run, unlock, post-unlock, assert, renew
 import type { Command } from "commander";
+import { connect } from "../engine/connect.js";
 import type { ReleaseOptions } from "../engine/options.js";
+import { keysOf, parseKeys, withHolds } from "../lock/acquire.js";
 import type { AcquireOptions, ReleaseTarget } from "../lock/options.js";
-import { describeGroup, keysIn, pairUp, withKeys } from "../lock/several.js";
+import { describeGroup, keysIn, pairUp } from "../lock/several.js";
 import { createLocks } from "../locks.js";
 import { LockError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
@@ -18,7 +20,7 @@ interface ListFlags {
   allOf?: true;
 }
 
-function keysOf(name: string, { anyOf, allOf }: ListFlags): string[] {
+function namesOf(name: string, { anyOf, allOf }: ListFlags): string[] {
   if (anyOf && allOf) throw new LockError("INVALID_INPUT", "Give --any-of or --all-of, not both.");
   return anyOf || allOf ? keysIn(name, anyOf ? "--any-of" : "--all-of") : [name];
 }
@@ -55,7 +57,7 @@ export function addLockCommands(program: Command): void {
       "lock --any-of vm-1,vm-2 --ttl 1h   # prints the id, a space and the key",
     ],
     async ({ name, flags: { anyOf, allOf, ...flags }, terminal, signal, connection }) => {
-      const [keys, options] = [keysOf(name, { anyOf, allOf }), { ...flags, signal }];
+      const [keys, options] = [namesOf(name, { anyOf, allOf }), { ...flags, signal }];
       const locks = createLocks(connection());
       const taken = allOf ? (await locks.acquireAll(keys, options)).locks : [await locks.acquireAny(keys, options)];
       // The stop came with the last write, and nobody is left to read the id.
@@ -76,9 +78,10 @@ export function addLockCommands(program: Command): void {
     ],
     (session) => {
       const { anyOf, allOf, ...flags } = session.flags;
-      const keys = { names: keysOf(session.name, { anyOf, allOf }), isAll: allOf ?? false };
-      return withKeys(session.connection(), keys, { ...flags, signal: session.signal }, (locks) => {
-        const { key, id, fencingToken } = describeGroup(locks, keys.isAll);
+      const names = namesOf(session.name, { anyOf, allOf });
+      const keys = parseKeys(keysOf(connect(session.connection())), names);
+      return withHolds(keys, allOf ?? false, { ...flags, signal: session.signal }, (locks) => {
+        const { key, id, fencingToken } = describeGroup(locks, allOf ?? false);
         const variables = { BRANCH_LOCK_KEY: key, BRANCH_LOCK_ID: id, BRANCH_LOCK_FENCING_TOKEN: fencingToken };
         return runChild(session, variables, AbortSignal.any(locks.map(({ signal }) => signal)));
       });
@@ -115,7 +118,7 @@ export function addLockCommands(program: Command): void {
         (await settleAll(id === undefined ? keys.map((key) => ({ key })) : pairUp(keys, id, "--id"), release)).flat();
       const released = await (owner !== undefined && (name as string | undefined) === undefined
         ? locks.releaseOwner(owner, { message, removeKey })
-        : releaseEach(keysOf(name, { allOf })));
+        : releaseEach(namesOf(name, { allOf })));
       if (released.length === 0) terminal.info("There was no such hold to end.");
       // A forced release has said whom it put out.
       else if (!force) terminal.info(`Unlocked ${released.join(", ")}.`);
@@ -138,7 +141,7 @@ export function addLockCommands(program: Command): void {
     ['assert website --id "$id" && terraform apply'],
     async ({ name, flags, terminal, connection }) => {
       const locks = createLocks(connection());
-      await settleAll(pairUp(keysOf(name, flags), flags.id, "--id"), ({ key, id }) => locks.assertHeld(key, id));
+      await settleAll(pairUp(namesOf(name, flags), flags.id, "--id"), ({ key, id }) => locks.assertHeld(key, id));
       terminal.result({ held: true });
     },
   );
@@ -150,7 +153,7 @@ export function addLockCommands(program: Command): void {
     ['renew website --id "$id" --ttl 1h'],
     async ({ name, flags, terminal, connection }) => {
       const locks = createLocks(connection());
-      const holders = await settleAll(pairUp(keysOf(name, flags), flags.id, "--id"), ({ key, id }) =>
+      const holders = await settleAll(pairUp(namesOf(name, flags), flags.id, "--id"), ({ key, id }) =>
         locks.renew(key, id, { ttl: flags.ttl }),
       );
       const ends = holders.flatMap(({ expiresAt }) =>

@@ -4,18 +4,19 @@ import type { Commit } from "../store/store.js";
 import { hasCode, LockError } from "../support/errors.js";
 import type { Holder } from "../support/holder.js";
 import { bestGuess, monotonicNow, SECOND } from "../support/time.js";
+import type { Wording } from "../support/wording.js";
+import { Announcement } from "./announcement.js";
 import { extended, fence, findHold, holderOf, isHeldByAnotherTool, renew } from "./holds.js";
-import { isReadable, type Claim } from "./kind.js";
+import { type Claim } from "./kind.js";
 import { Lease, safeTimeLeft } from "./lease.js";
 import type { Ledger, Ruling } from "./ledger.js";
 import { placeOf, served, type Place } from "./line.js";
+import { ownWayAmong, takenHere } from "./own-holds.js";
 import { Pacing } from "./pacing.js";
+import { noteForPostStep } from "./post-step.js";
 import { leaveLine, withdraw, writerOf } from "./release.js";
 import type { Hold, State, View, Waiter } from "./state.js";
 import { waitFor, type Look, type NotYet, type Waiting } from "./waiting.js";
-import type { Wording } from "../support/wording.js";
-import { announce, type DeadHold } from "./announcement.js";
-import { ownWayAmong, takenHere } from "./own-holds.js";
 
 const MAX_WAITERS = 300;
 /** Allowed beyond a waiter's deadline for its last look. */
@@ -71,8 +72,7 @@ export class Acquisition<S extends State> {
   /** Whether a write that takes the hold has landed, or may. */
   #mayHold = false;
   #isNoted = false;
-  /** The dead holds that have made room for it, by their ids. */
-  readonly #replaced = new Map<string, DeadHold>();
+  readonly #announcement: Announcement<S>;
 
   constructor(ledger: Ledger<S>, claim: Claim<S>, waiting: Waiting, options: AcquisitionOptions = {}) {
     this.ledger = ledger;
@@ -90,6 +90,7 @@ export class Acquisition<S extends State> {
     };
     this.#options = options;
     this.#pacing = new Pacing(ledger, waiting);
+    this.#announcement = new Announcement(ledger, claim, waiting, options);
     // Of a pool, only those that come to write are noted.
     if (options.pool === undefined) this.#note();
   }
@@ -112,7 +113,8 @@ export class Acquisition<S extends State> {
       return { ...seen, status, progress: `${status}.`, hasSlipped: true };
     }
     this.#note(hold);
-    this.#announce(view.state, hold);
+    if (this.#claim.cureIfOwn) takenHere.add(this.#claim.hold.id);
+    this.#announcement.make(view.state, hold);
     return { done: new Lease(this.ledger, this.#claim, hold, () => this.#forget()) };
   }
 
@@ -189,7 +191,7 @@ export class Acquisition<S extends State> {
     const refusal = claim.refusal?.(view);
     if (refusal) return refusal === "moot" ? { result: refusal } : refusal;
     const place = this.#placeIn(view);
-    this.#noteDeaths(view, place);
+    this.#announcement.noteDeaths(view, place, this.waiter);
     // Rather than fail, it takes its turn even if writes are short.
     if (isDue(place, view) && (this.#pacing.mayEnter(view) || isLast)) return this.#enter(view, place);
 
@@ -258,33 +260,6 @@ export class Acquisition<S extends State> {
     return cureIfOwn && !turn ? ownWayAmong(blockers, this.ledger.connection.caller, key, cureIfOwn) : undefined;
   }
 
-  /** They are gathered over several looks, since a death may be put on record before this claim's turn comes. */
-  #noteDeaths({ ended }: View<S>, { turn }: Place): void {
-    if (!turn) return this.#replaced.clear();
-    const { kind, branch } = this.ledger;
-    const record = branch.head && this.ledger.recordOf(branch.head);
-    const isOneOfSeveral = (kind.capacityOf?.(this.waiter) ?? 1) > 1;
-    for (const { id, by } of ended) {
-      const hold = record && isReadable(record) ? findHold(record.state, id) : undefined;
-      if (hold && (isOneOfSeveral || !kind.hasRoom([hold], this.waiter))) this.#replaced.set(id, { hold, by });
-    }
-  }
-
-  #announce(state: S, hold: Hold): void {
-    const [claim, { isScoped, postUnlock }, { caller, log }] = [this.#claim, this.#options, this.ledger.connection];
-    if (claim.cureIfOwn) takenHere.add(claim.hold.id);
-    const facts = {
-      ...claim.headline(state),
-      hold,
-      ttlMs: claim.ttlMs,
-      waitedMs: this.waiting.hasPaused || this.waiting.resumedAt ? monotonicNow() - this.waiting.startedAt : undefined,
-      releasedBy: isScoped ? "work" : postUnlock && !claim.mustRelease ? "post step" : undefined,
-      isInRun: caller.run !== undefined,
-      replaced: [...this.#replaced.values()],
-    } as const;
-    log.info((words) => announce(facts, words));
-  }
-
   #lineIsFull({ blockers }: Place): LockError {
     const key = this.ledger.name;
     const message = `The line for "${key}" is full, at ${MAX_WAITERS} waiters. Try again later, or spread the callers over more keys.`;
@@ -293,18 +268,9 @@ export class Acquisition<S extends State> {
 
   /** With the head that has the hold, the post step needs no read. */
   #note(hold?: Hold): void {
-    const { prefix, name: key, branch, connection } = this.ledger;
     this.#isNoted = true;
-    const taken = hold && { held: { isBound: hold.until !== undefined }, head: branch.head };
-    if (this.#options.postUnlock)
-      connection.journal.save({
-        store: branch.store.location,
-        kind: this.ledger.kind.name,
-        prefix,
-        key,
-        id: this.#claim.hold.id,
-        ...taken,
-      });
+    const taken = hold && { held: { isBound: hold.until !== undefined }, head: this.ledger.branch.head };
+    if (this.#options.postUnlock) noteForPostStep(this.ledger, this.#claim.hold.id, taken);
   }
 
   #forget(): void {

@@ -32,14 +32,14 @@ export function successOf(jobStatus: string | undefined, log: Log, otherwise: st
 }
 
 /**
- * Leaves `note` for the post step, beside what is already noted under `id`.
+ * Leaves `news` for the post step, beside what is already noted under `id`.
  * @internal
  */
-export function noteForPostStep<S extends State>(ledger: Ledger<S>, id: string, note: Pending["note"]): void {
+export function noteForPostStep<S extends State>(ledger: Ledger<S>, id: string, news?: Partial<Pending>): void {
   const { journal, store } = ledger.connection;
   const before = journal.pending().find((pending) => pending.id === id);
   const where = { store: store.location, kind: ledger.kind.name, prefix: ledger.prefix, key: ledger.name };
-  journal.save({ ...where, ...before, id, note });
+  journal.save({ ...where, ...before, id, ...news });
 }
 
 /**

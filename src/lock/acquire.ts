@@ -1,18 +1,31 @@
 // Taking one key, any of several, or all of several.
+import * as v from "valibot";
 import { whoIs } from "../ci/caller.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../engine/acquisition.js";
-import type { Lease } from "../engine/lease.js";
+import { KEY_PREFIX, type Connection } from "../engine/connect.js";
+import type { Lease, Lock } from "../engine/lease.js";
 import type { Ledger } from "../engine/ledger.js";
-import { bindingOf } from "../engine/options.js";
+import { Ledgers } from "../engine/ledgers.js";
+import { bindingOf, scoped } from "../engine/options.js";
 import { acquireFromPool, poolNameOf } from "../engine/pool.js";
 import type { Waiting } from "../engine/waiting.js";
+import { beginWaiting } from "../engine/waiting.js";
 import { newId } from "../support/id.js";
+import * as input from "../support/input.js";
 import { compareText, settleAll } from "../support/objects.js";
 import type { AcquireSettings } from "./options.js";
+import { parseAcquireOptions } from "./options.js";
 import type { LockState } from "./record.js";
-import { claimOf } from "./rules.js";
+import { claimOf, LOCK } from "./rules.js";
 
 export type Key = Ledger<LockState>;
+export type Keys = [Key, ...Key[]];
+
+const KeyList = v.pipe(v.array(v.unknown(), "an array of keys"), v.nonEmpty("at least one key"));
+
+export function keysOf(connection: Connection, kind = LOCK): Ledgers<LockState> {
+  return new Ledgers(connection, kind, connection.keyPrefix ?? KEY_PREFIX);
+}
 
 function acquisitionOf(
   key: Key,
@@ -34,9 +47,13 @@ function acquisitionOf(
   return new Acquisition(key, claim, waiting, { ...settings, pool });
 }
 
-/** Takes the first of the keys that can be had. */
-export async function acquireAny(keys: Key[], settings: AcquireSettings, begun: Waiting): Promise<Lease<LockState>> {
-  const waiting = { ...begun, key: keys[0]?.name };
+/** Takes the first of the keys that can be had. `begun` is a wait that is under way already. */
+export async function acquireAny(
+  keys: Keys,
+  settings: AcquireSettings,
+  begun = waitingOf(keys, settings),
+): Promise<Lease<LockState>> {
+  const waiting = { ...begun, key: keys[0].name };
   const pool = keys.length > 1 ? { name: poolNameOf(keys.map(({ name }) => name)), size: keys.length } : undefined;
   const acquisitions = keys.map((key) => acquisitionOf(key, settings, waiting, pool));
   const [only] = acquisitions;
@@ -46,11 +63,8 @@ export async function acquireAny(keys: Key[], settings: AcquireSettings, begun: 
 }
 
 /** Takes the keys one by one, in an order that all callers share, which rules out deadlock. */
-export async function acquireAll(
-  keys: Key[],
-  settings: AcquireSettings,
-  waiting: Waiting,
-): Promise<Lease<LockState>[]> {
+export async function acquireAll(keys: Keys, settings: AcquireSettings): Promise<Lease<LockState>[]> {
+  const waiting = waitingOf(keys, settings);
   const leases = new Map<Key, Lease<LockState>>();
   const done = new AbortController();
   try {
@@ -67,4 +81,29 @@ export async function acquireAll(
   } finally {
     done.abort();
   }
+}
+
+/** Runs `work` under holds that are kept alive, and released however it ends. */
+export async function withHolds<T>(
+  keys: Keys,
+  isAll: boolean,
+  given: unknown,
+  work: (locks: [Lock, ...Lock[]]) => T | Promise<T>,
+): Promise<T> {
+  const settings = scoped(keys[0].connection, parseAcquireOptions(given, keys[0].name));
+  const leases = isAll ? await acquireAll(keys, settings) : [await acquireAny(keys, settings)];
+  const guarded = leases.reduce(
+    (inner, lease) => () => lease.guard(inner),
+    () => work(leases as [Lease<LockState>]),
+  );
+  return guarded();
+}
+
+/** The different keys of a list, of which there must be one at least. */
+export function parseKeys(keys: Ledgers<LockState>, given: unknown): Keys {
+  return [...new Set(input.parseInput(KeyList, given, "The keys").map((name) => keys.get(name)))] as Keys;
+}
+
+function waitingOf([{ name, connection }]: Keys, settings: AcquireSettings): Waiting {
+  return beginWaiting(name, connection.log, settings);
 }

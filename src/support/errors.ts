@@ -93,6 +93,14 @@ export function hasCode(error: unknown, ...codes: LockErrorCode[]): error is Loc
 }
 
 /**
+ * Whether a call failed only because another was in its way.
+ * @internal
+ */
+export function isHeld(error: unknown): error is LockError {
+  return hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT");
+}
+
+/**
  * For a surface that has a value read by a parser which does not know what the surface calls it.
  * @internal
  */

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { whoIs, type Who } from "../../ci/caller.js";
 import { readEvent } from "../../ci/context.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/acquisition.js";
-import { connect, KEY_PREFIX, type ConnectionOptions } from "../../engine/connect.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import type { Lease, Lock } from "../../engine/lease.js";
 import { Ledgers } from "../../engine/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/names.js";
@@ -11,14 +11,16 @@ import { noteForPostStep, postStepEntries, releasePending, type PostStepOptions 
 import { releaseAll, releaseById } from "../../engine/release.js";
 import { beginWaiting, type Waiting } from "../../engine/waiting.js";
 import { waitUntilGone } from "../../engine/watch.js";
+import { keysOf } from "../../lock/acquire.js";
 import type { AcquireOptions } from "../../lock/options.js";
+import { LOCK } from "../../lock/rules.js";
 import type { Duration } from "../../support/duration.js";
 import { wordedError } from "../../support/errors.js";
-import { LOCK } from "../../lock/rules.js";
 import { newId } from "../../support/id.js";
 import * as input from "../../support/input.js";
 import type { Operation } from "../../support/operation.js";
 import { spelledLike } from "../../support/spelling.js";
+import type { Wording } from "../../support/wording.js";
 import { commitId, requireOrder } from "../deployments/order.js";
 import { readBranchDeployLocks } from "./branch-deploy.js";
 import { serveComment, type Commenter, type CommentResult } from "./comments.js";
@@ -29,12 +31,11 @@ import { claimOf, DEPLOY, endOwnHold, obstaclesTo, remove } from "./rules.js";
 import {
   deployLockOf,
   describeObstacles,
+  describeRemoval,
   detailsOf,
   type DeployDetails,
   type DeployLock,
-  describeRemoval,
 } from "./status.js";
-import type { Wording } from "../../support/wording.js";
 
 export interface DeployLocksOptions extends ConnectionOptions, LockCommandOptions {
   /**
@@ -186,7 +187,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
 
   /** Says so where a key has the name of one of these environments, since whoever takes that key is not stopped. */
   async function warnOfKeys(environments: string[], operation: Operation, commenter?: Commenter): Promise<void> {
-    const names = await namesUnder(connection, connection.keyPrefix ?? KEY_PREFIX, operation, LOCK);
+    const names = await namesUnder(connection, keysOf(connection).prefix, operation, LOCK);
     for (const key of new Set(environments.flatMap((environment) => spelledLike(environment, names)))) {
       const warning = `This does not stop whoever takes the key "${key}": environments and keys do not see each other. Guard it in one way only.`;
       log.warn(warning);
@@ -321,7 +322,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         try {
           await checkOrder();
           lease.signal.throwIfAborted();
-          if (deployed) noteForPostStep(ledger, lease.id, deployed);
+          if (deployed) noteForPostStep(ledger, lease.id, { note: deployed });
           return lease;
         } catch (error) {
           await lease.abandon(error);

@@ -7,7 +7,7 @@ import { pendingOf, postStepEntries, releasePending, successOf, type PostStepOpt
 import { releaseById } from "../../engine/release.js";
 import { waitEntries } from "../../engine/waiting.js";
 import type { AcquireOptions } from "../../lock/options.js";
-import { hasCode, LockError } from "../../support/errors.js";
+import { isHeld, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { jobsFrom, loadJob, type Job } from "./jobs.js";
 import type { QueueState } from "./record.js";
@@ -128,7 +128,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
         const started = await startNext(queue, { ...settings, heldUntil });
         return started && { ...started.job, claim: started.lease.id, startCommit: started.commit };
       } catch (error) {
-        if (hasCode(error, "LOCK_HELD", "LOCK_TIMEOUT")) return undefined;
+        if (isHeld(error)) return undefined;
         throw error;
       }
     },

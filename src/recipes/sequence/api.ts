@@ -114,8 +114,8 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
 
     async startTurn(given, settings) {
       const [turn, waiting, noted] = [parseId(given), waitingOf(settings), newId()];
-      noteForPostStep(ledger, noted, { turn });
-      if (await take(turn, waiting)) return noteForPostStep(ledger, noted, { turn, taken: "true" });
+      noteForPostStep(ledger, noted, { note: { turn } });
+      if (await take(turn, waiting)) return noteForPostStep(ledger, noted, { note: { turn, taken: "true" } });
       connection.journal.forget(noted);
       log.warn(
         `The turn "${turn}" of "${key}" was taken before, so nothing was waited for. Give each leg an id of its own, and each sequence a name.`,
