@@ -15,7 +15,7 @@ const BUSIEST_HOUR = 140;
 /** Writes are counted by the slot in which they fell: a fine one at first, and a coarse one once they are a minute old. */
 const SLOT_MS = { fine: 10 * SECOND, coarse: 5 * MINUTE };
 /** Those who were turned away for want of writes come back over this time. */
-const RETURN_MS = 20 * MINUTE;
+const RETURN_MS = 12 * MINUTE;
 /** A line this short may always be joined, so that it never runs dry. */
 const SHORT_LINE = 8;
 /** With fewer ahead than this, one who has put off joining does so at once, or it would be overtaken. */
@@ -27,6 +27,8 @@ const RUSHES = [
 ];
 /** In a rush, the time to join in grows by this with each place in line. */
 const RUSH_MS_A_PLACE = 10 * SECOND;
+/** And by this in a crowd that has met a rate limit, where no order of arrival is left to keep. */
+const CROWD_MS_A_PLACE = 30 * SECOND;
 /** Otherwise there is none until a race to join is lost. It then grows from this, by a factor with each loss. */
 const RACE = { msAPlace: 20, factor: 4 };
 
@@ -71,17 +73,17 @@ export class Joining {
   }
 
   /** `ahead` is how many of those in line came before it. */
-  shouldJoin(state: State, ahead: number, now: number): boolean {
+  shouldJoin(state: State, ahead: number, now: number, isInCrowd: boolean): boolean {
     const isPutOff = (): boolean => (this.putOff?.ms ?? 0) > 0;
     if (this.#putOff && ahead < NEAR_THE_FRONT) this.#putOff = undefined;
-    else if (!isPutOff()) this.#putOff = this.#choose(state, now);
+    else if (!isPutOff()) this.#putOff = this.#choose(state, now, isInCrowd);
     if (isPutOff()) return false;
     this.#putOff = undefined;
     this.#tries++;
     return true;
   }
 
-  #choose(state: State, now: number): { until: number; isAway: boolean } | undefined {
+  #choose(state: State, now: number, isInCrowd: boolean): { until: number; isAway: boolean } | undefined {
     const { line } = state;
     const within = (ms: number): number => monotonicNow() + Math.random() * ms;
     const [places, isLong] = [line.length + 1, line.length >= SHORT_LINE];
@@ -95,6 +97,7 @@ export class Joining {
     const isRush = RUSHES.some(
       ({ joins, withinMs }) => line.filter(({ since }) => since > now - withinMs).length >= joins,
     );
+    if (isInCrowd && (isBusy || isRush)) return { until: within(places * CROWD_MS_A_PLACE), isAway: true };
     const raceMs = this.#tries && Math.min(RACE.msAPlace * RACE.factor ** this.#tries, LONGEST_TURN_MS.blind);
     return { until: within(places * (isBusy || isRush ? RUSH_MS_A_PLACE : raceMs)), isAway: false };
   }

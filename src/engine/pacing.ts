@@ -11,13 +11,15 @@ import type { State, View } from "./state.js";
 import type { Pause, Waiting } from "./waiting.js";
 
 /** The share of the hourly budgets that a waiter leaves to releases and to other workflows. The next has first call. */
-const RESERVE = { next: 0.17, behind: 0.2 };
+const RESERVE = { next: 0.19, behind: 0.21 };
 /** A sleep lasts this share of the longest pause, since the line may be faster than it reckons. */
 const SLEEP_SHARE = 0.9;
 /** Below this share of REST's budget it does without the watch, and asks about holders more seldom. */
 const FRUGAL = 0.5;
 /** From this place back, a pause in a line that moves is sure to end on a change. */
 const FAR_BACK = 4;
+/** One who has met a rate limit, and finds a line this long, takes itself for one of a crowd that caused it. */
+const CROWD = 20;
 /** One who waited for the budget to renew comes back after this share of its pause, since the line may have moved on. */
 const RETURN_SHARE = 1 / 5;
 export class Pacing<S extends State> {
@@ -40,8 +42,15 @@ export class Pacing<S extends State> {
     return (this.#ledger.branch.store.thriftyPauseMs?.(FRUGAL) ?? 0) > 0;
   }
 
+  #isInCrowd({ line }: S): boolean {
+    return this.#waiting.resumedAt !== undefined && line.length >= CROWD;
+  }
+
   shouldJoin({ state, now }: View<S>, { ahead }: Place): boolean {
-    return !this.#ledger.branch.store.hasWriteBudget || this.#joining.shouldJoin(state, ahead.length, now.earliest);
+    return (
+      !this.#ledger.branch.store.hasWriteBudget ||
+      this.#joining.shouldJoin(state, ahead.length, now.earliest, this.#isInCrowd(state))
+    );
   }
 
   /** Whether there are writes left for a turn, beyond those that releases need. */
@@ -93,9 +102,8 @@ export class Pacing<S extends State> {
     const thriftMs = store.thriftyPauseMs?.(waiting.reserve) ?? 0;
     const pause = { ms, shortestMs: thriftMs > ms && !isNext ? thriftMs + ms * RETURN_SHARE : thriftMs, isNext };
 
-    // A crowd that has met a rate limit cannot afford a watch for each of its waiters.
-    const isWatchDear = this.#isFrugal || (waiting.resumedAt !== undefined && ahead >= FAR_BACK);
-    if (!watched || isWatchDear) return pause;
+    // A crowd cannot afford a watch for each of its waiters.
+    if (!watched || this.#isFrugal || (this.#isInCrowd(view.state) && ahead >= FAR_BACK)) return pause;
     const hasMoved = this.#questions.watch(watched, () => this.#ledger.branch.now().earliest, waiting);
     return { ...pause, watch: { afterMs: (leftMs) => jitter(watchIntervalMs(ahead, leftMs)), hasMoved } };
   }

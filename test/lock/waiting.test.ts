@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { createDeployLocks, createJobQueue } from "../../src/index.js";
 import { contractProblems } from "../support/contract.js";
+import { secondaryLimit } from "../support/github.js";
 import { failure, room, watch } from "../support/helpers.js";
 import { inWorld } from "../support/in-process.js";
 import { RateLimits } from "../support/rate-limits.js";
@@ -190,6 +191,26 @@ describe("a pool", () => {
 });
 
 describe("under a token's limits", () => {
+  test(
+    "one who has met a limit in a short line still wakes when the turns get short",
+    inWorld(async ({ client, github, clock }) => {
+      const holdsMs = [4 * MINUTE, 4 * MINUTE, ...Array(8).fill(1000)];
+      const ahead = [];
+      for (const holdMs of holdsMs) {
+        const job = client();
+        ahead.push(job.withLock("k", { wait }, () => sleep(holdMs)).then(job.end));
+        await sleep(2500);
+      }
+      await sleep(4 * MINUTE);
+      github.failNext(({ token }) => token === "last", { reply: secondaryLimit(2) });
+      const last = client({ token: "last" }).acquire("k", { wait });
+      await Promise.all(ahead);
+      const freedAt = clock.elapsed;
+      await last;
+      expect(clock.elapsed - freedAt).toBeLessThan(MINUTE);
+    }),
+  );
+
   test.each(["rest", "graphql"])("with the %s budget spent by others, a key still changes hands", (api) =>
     inWorld(async ({ client, github, clock }) => {
       github.limits = new RateLimits();
