@@ -13,7 +13,7 @@ export type { Lock } from "./engine/lease.js";
 export type { ReleaseOptions } from "./engine/options.js";
 export type { PostStepOptions } from "./engine/post-step.js";
 export type { AcquireOptions, ReleaseTarget } from "./lock/options.js";
-export type { LockStatus, Waiter } from "./lock/status.js";
+export type { LockStatus } from "./lock/status.js";
 export type { WaitOptions } from "./engine/waiting.js";
 export { createLocks, type LockGroup, type Locks, type PruneOptions } from "./locks.js";
 export { gitStore } from "./store/git/store.js";
@@ -24,6 +24,7 @@ export { LockError, type LockErrorCode } from "./support/errors.js";
 export type { Holder } from "./support/holder.js";
 export type { Logger } from "./support/logger.js";
 export type { Subject } from "./support/subject.js";
+export type { Waiter } from "./support/waiter.js";
 
 export type { Deployment, DeploymentState, DeploymentStatus } from "./github/deployments.js";
 export type { CommentResult } from "./recipes/deploy/comments.js";

@@ -19,7 +19,6 @@ const joined = (parts: (string | false | undefined)[], gap: string): string => p
 export function statusLines({ key, locked, holders, waiters }: LockStatus, screen: Screen | undefined): string[] {
   const when = (time: Date): string => screen?.when(time) ?? formatTime(time);
   const below = (text: string | undefined): string[] => (screen && text ? screen.wrap(text, "    ") : []);
-  const line: Standing["waiters"] = waiters;
   const headline = `${key} is ${locked ? "locked" : "free"}`;
   return [
     ...(screen?.wrap(headline) ?? [headline]),
@@ -31,7 +30,7 @@ export function statusLines({ key, locked, holders, waiters }: LockStatus, scree
       if (!screen) return `  held by ${describeHolders([holder])}${facts && ` [${facts}]`}`;
       return [...screen.wrap(screen.holder(holder), "  held by "), ...below(facts), ...below(holder.runUrl)];
     }),
-    ...line.flatMap(({ actor = "someone", since, runUrl }, place) => {
+    ...waiters.flatMap(({ actor = "someone", since, runUrl }, place) => {
       const lead = `  ${place + 1}. in line: `;
       if (!screen) return `${lead}${actor} since ${when(since)}${runUrl ? ` (${runUrl})` : ""}`;
       return [...screen.wrap(`${actor}, ${when(since)}`, lead), ...below(runUrl)];

@@ -3,6 +3,7 @@ import type { Who } from "../ci/caller.js";
 import type { Holder } from "../support/holder.js";
 import { defined } from "../support/objects.js";
 import { SECOND, type StoreTime } from "../support/time.js";
+import type { Waiter } from "../support/waiter.js";
 import type { Ending, Hold, State, Step } from "./state.js";
 
 /** When each job or run that GitHub has declared over completed, by the id of the hold that is bound to it. */
@@ -82,4 +83,11 @@ export function holderOf(hold: Hold): Holder {
     expiresAt: expiresAt === undefined ? undefined : new Date(expiresAt),
     fencingToken,
   });
+}
+
+/** A waiter as callers see it. */
+export function waiterOf(waiter: State["line"][number]): Waiter {
+  const { id, actor, runUrl, since, priority = 0 } = waiter;
+  const shared = "shared" in waiter && waiter.shared === true;
+  return defined({ id, actor, runUrl, since: new Date(since), priority, shared });
 }

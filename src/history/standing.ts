@@ -1,13 +1,14 @@
 // What stands in records of any kind at this moment.
-import { holderOf } from "../engine/holds.js";
+import { holderOf, waiterOf } from "../engine/holds.js";
 import type { Listed } from "../engine/ledgers.js";
 import { stillWaiting } from "../engine/line.js";
-import type { Hold, State, Waiter } from "../engine/state.js";
+import type { Hold, State } from "../engine/state.js";
 import { hasCode } from "../support/errors.js";
 import type { Holder } from "../support/holder.js";
 import { defined } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";
+import type { Waiter } from "../support/waiter.js";
 import { subjectOf } from "./commits.js";
 import { readHolds } from "./holds.js";
 
@@ -18,7 +19,7 @@ export interface Standing extends Subject {
   /** Oldest first, with whole reasons. */
   holders: Holder[];
   /** In the order in which they will be served. */
-  waiters: { id: string; actor?: string; runUrl?: string; since: Date; priority: number; shared: boolean }[];
+  waiters: Waiter[];
   /** Of a queue or a sequence: the jobs or turns that are still to run, in order. */
   pending?: string[];
   /** Why the record cannot be read. It then counts as locked. */
@@ -83,10 +84,4 @@ async function wholeHolders(
     const { actor, message, acquiredAt } = begun.findLast(({ id }) => id === hold.id) ?? holder;
     return [hold, { ...holder, actor, message, acquiredAt }];
   });
-}
-
-function waiterOf(waiter: Waiter): Standing["waiters"][number] {
-  const { id, actor, runUrl, since, priority = 0 } = waiter;
-  const shared = "shared" in waiter && waiter.shared === true;
-  return defined({ id, actor, runUrl, since: new Date(since), priority, shared });
 }
