@@ -13,7 +13,7 @@ const CLOCK =
   /(?:^|(?<=\d)t|\s(?:at )?)(\d\d?)(?=:\d\d| ?[ap]m\b)(?::(\d\d)(?::(\d\d(?:\.\d+)?))?)?(?: ?([ap]m\b))?(?: ?(z\b|utc|gmt))?(?: ?([+-])(\d\d?):?(\d\d)?\b)?/;
 
 /** Why the text is no time. */
-class Refusal extends Error {}
+class NoTime extends Error {}
 
 /** A day or a month, and the next after it. */
 type Period = [start: number, next: number];
@@ -30,10 +30,10 @@ export function parseTime(
     const { time, isZoneAssumed } =
       past === undefined ? onCalendar(text.toLowerCase(), edge, now) : { time: past, isZoneAssumed: false };
     const date = new Date(time);
-    if (Number.isNaN(date.getTime())) throw new Refusal();
+    if (Number.isNaN(date.getTime())) throw new NoTime();
     return { date, isZoneAssumed };
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof NoTime)) throw error;
     throw new LockError(
       "INVALID_INPUT",
       `"${excerpt(text, 80)}" is no time${error.message ? `: ${error.message}` : `. ${ADVICE}`}.`,
@@ -50,7 +50,7 @@ function timeAgo(given: string, now: number): number | undefined {
     .replace(/^(an?|one|last) /i, "1 ")
     .replace(/ ago$/i, "");
   if (mayMeanMonths(text) && parseDuration(text.toLowerCase()) !== undefined)
-    throw new Refusal('a capital M could mean minutes or months. Write "6 minutes ago" or "6 months ago"');
+    throw new NoTime('a capital M could mean minutes or months. Write "6 minutes ago" or "6 months ago"');
   const [, count, unit = ""] = /^(\d+) ?(months?|mos?|years?|yrs?|y)$/i.exec(text) ?? [];
   if (count !== undefined) return monthsBefore(now, Number(count) * (/^y/i.test(unit) ? 12 : 1));
   const ms = parseDuration(text);
@@ -73,18 +73,18 @@ function onCalendar(text: string, edge: "start" | "end", now: number): { time: n
   }
   const [whole, hour = "", minute = "0", second = "0", half, zone, sign, zoneHours = "0", zoneMinutes = "0"] = clock;
   const isValid = Number(hour) <= (half ? 12 : 23) && Number(minute) < 60 && Number(second) < 60;
-  if (!isValid || Number(zoneHours) > 14 || Number(zoneMinutes) >= 60) throw new Refusal("a day has no such time");
+  if (!isValid || Number(zoneHours) > 14 || Number(zoneMinutes) >= 60) throw new NoTime("a day has no such time");
   const after = clock.input.slice(clock.index + whole.length);
   const [, named] = /^ ([a-z]{1,3}[sd]?t|[a-z]+\/\S+)\b/.exec(after) ?? [];
   if (named && indexIn([...MONTHS, ...WEEKDAYS], named) < 0)
-    throw new Refusal("a zone's name can stand for several offsets. Write UTC, or an offset such as +02:00");
+    throw new NoTime("a zone's name can stand for several offsets. Write UTC, or an offset such as +02:00");
 
   const offset = (sign === "-" ? -1 : 1) * (Number(zoneHours) * HOUR + Number(zoneMinutes) * MINUTE);
   const [start, next] = periodOf(
     `${text.slice(0, clock.index)} ${after.replace(/\(.*\)$/, "")}`.trim() || "today",
     now + offset,
   );
-  if (next - start !== DAY) throw new Refusal();
+  if (next - start !== DAY) throw new NoTime();
   const hours = half ? (Number(hour) % 12) + (half === "pm" ? 12 : 0) : Number(hour);
   const time = start + hours * HOUR + Number(minute) * MINUTE + Math.round(Number(second) * SECOND) - offset;
   return { time, isZoneAssumed: !zone && !sign };
@@ -106,11 +106,11 @@ function periodOf(text: string, now: number): Period {
 
 /** Some countries write the day first and some the month, so it must be clear from the numbers. */
 function dayAndMonth(first: number, second: number, year: string | undefined): Period {
-  if (year?.length !== 4) throw new Refusal("without a whole year its order is unclear. Write it as 2026-05-01");
+  if (year?.length !== 4) throw new NoTime("without a whole year its order is unclear. Write it as 2026-05-01");
   const [month, day] = [Math.min(first, second), Math.max(first, second)];
   if (day > 12 || day === month || month === 0) return period(Number(year), month, String(day));
   const iso = (...parts: number[]): string => [year, ...parts.map((part) => String(part).padStart(2, "0"))].join("-");
-  throw new Refusal(`the day or the month could come first. Write ${iso(second, first)} or ${iso(first, second)}`);
+  throw new NoTime(`the day or the month could come first. Write ${iso(second, first)} or ${iso(first, second)}`);
 }
 
 /** `1 May 2026`, `Fri, May 1st, 2026`, `May 2026`. With no year it is the last such day. */
@@ -119,7 +119,7 @@ function withMonthName(text: string, now: number): Period {
   const month = 1 + Math.max(...words.map((word) => indexIn(MONTHS, word)));
   const year = words.find((word) => /^\d{4}$/.test(word));
   const day = words.find((word) => /^\d\d?(st|nd|rd|th)?$/.test(word));
-  if (month < 1 || words.length !== 1 + Number(year !== undefined) + Number(day !== undefined)) throw new Refusal();
+  if (month < 1 || words.length !== 1 + Number(year !== undefined) + Number(day !== undefined)) throw new NoTime();
   if (year) return period(Number(year), month, day);
   const thisYear = new Date(now).getUTCFullYear();
   const isToCome = Date.UTC(thisYear, month - 1, parseInt(day ?? "1")) > now;
@@ -129,7 +129,7 @@ function withMonthName(text: string, now: number): Period {
 function period(year: number, month: number, day: string | undefined): Period {
   const start = Date.UTC(year, month - 1, parseInt(day ?? "1"));
   // Date would take 30 February for 2 March.
-  if (new Date(start).getUTCMonth() !== month - 1) throw new Refusal("the calendar has no such day");
+  if (new Date(start).getUTCMonth() !== month - 1) throw new NoTime("the calendar has no such day");
   return [start, day === undefined ? Date.UTC(year, month) : start + DAY];
 }
 

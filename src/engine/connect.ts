@@ -1,5 +1,6 @@
 // Wires the defaults together: from options and the environment to a store, a caller and a log.
 import * as v from "valibot";
+import type { Caller, RunContext } from "../ci/caller.js";
 import { readCaller, variable } from "../ci/context.js";
 import { defaultLogger } from "../ci/logger.js";
 import { savedState, type Journal } from "../ci/saved-state.js";
@@ -7,9 +8,6 @@ import { parseBaseUrl, parseRepository, parseToken, webUrlOf } from "../github/a
 import { GitHubClient, type OctokitSource, type Requester } from "../github/client.js";
 import { proxyFor } from "../github/proxy.js";
 import { RenewableToken } from "../github/token.js";
-import type { Caller, RunContext } from "../ci/caller.js";
-import { Liveness } from "./liveness.js";
-import { checkUnknownOptions } from "./unknown-options.js";
 import { branchNameProblem } from "../store/branch-name.js";
 import { GitHubStore } from "../store/github/store.js";
 import type { Store } from "../store/store.js";
@@ -17,6 +15,8 @@ import { LockError, wordedError } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { safeLog, type Log, type Logger } from "../support/logger.js";
 import type { Wording } from "../support/wording.js";
+import { Liveness } from "./liveness.js";
+import { checkUnknownOptions } from "./unknown-options.js";
 
 /** Where the locks are, and who is calling. In GitHub Actions every option has a default. */
 export interface ConnectionOptions {
@@ -119,7 +119,12 @@ export function connect(given: ConnectionOptions = {}): Connection {
   // `{ ...context.repo, repository }` is fine: the run's own repository is outranked on purpose.
   const own = options.repository ? (caller.run?.repository ?? variable("GITHUB_REPOSITORY")) : undefined;
   const repositories = options.store ? undefined : [home, own].filter((name) => name !== undefined);
-  checkUnknownOptions(given, { repositories, baseUrl, keyPrefix: options.keyPrefix ?? KEY_PREFIX }, log);
+  checkUnknownOptions(
+    given,
+    Object.keys(Options.entries),
+    { repositories, baseUrl, keyPrefix: options.keyPrefix ?? KEY_PREFIX },
+    log,
+  );
   if (options.repository === "" && home !== undefined && !options.store)
     log.warn(`The option "repository" is empty, so the locks are kept in ${home}.`);
 

@@ -4,30 +4,24 @@ import { LockError } from "../support/errors.js";
 import type { Log } from "../support/logger.js";
 import { excerpt } from "../support/text.js";
 
-const OF_THE_CONNECTION = [
-  "token",
-  "octokit",
-  "repository",
-  "baseUrl",
-  "writeApi",
-  "store",
-  "keyPrefix",
-  "logger",
-  "context",
-];
 const OF_RECIPES = ["environments", "defaultEnvironment", "commands", "name", "order", "task", "branchDeploy"];
 
 /** Where the locks really are. */
-export interface Whereabouts {
+interface Whereabouts {
   /** Beside the one in use, the run's own where an option outranks that. Absent where a store was given. */
   repositories: string[] | undefined;
   baseUrl: string;
   keyPrefix: string;
 }
 
-export function checkUnknownOptions(given: object, { repositories, baseUrl, keyPrefix }: Whereabouts, log: Log): void {
+export function checkUnknownOptions(
+  given: object,
+  known: string[],
+  { repositories, baseUrl, keyPrefix }: Whereabouts,
+  log: Log,
+): void {
   const unknown = Object.entries(given).filter(
-    ([name, value]) => value !== undefined && !OF_THE_CONNECTION.includes(name) && !OF_RECIPES.includes(name),
+    ([name, value]) => value !== undefined && !known.includes(name) && !OF_RECIPES.includes(name),
   ) as [string, unknown][];
   const plain = (name: string): string => name.toLowerCase().replace(/[-_]/g, "");
   const hasRepo = unknown.some(([name]) => plain(name) === "repo");

@@ -5,7 +5,7 @@ import { excerpt } from "../support/text.js";
 import type { GitHubClient } from "./client.js";
 
 /** What is done to a branch. */
-export type Change = "create" | "update" | "delete";
+export type RefChange = "create" | "update" | "delete";
 
 const Rule = v.object({ type: v.string(), ruleset_id: v.number(), ruleset_source: v.optional(v.string(), "") });
 export type Rule = v.InferOutput<typeof Rule>;
@@ -13,7 +13,7 @@ export type Rule = v.InferOutput<typeof Rule>;
 /** A line of commits with no files cannot break these. */
 const HARMLESS = /^(non_fast_forward|required_linear_history|copilot_code_review|tag_name_pattern|(max_)?file_.*)$/;
 /** Any rule that is not listed may refuse a branch's first commit as well as later ones. */
-const ONLY_AGAINST: Record<string, Change | undefined> = {
+const ONLY_AGAINST: Record<string, RefChange | undefined> = {
   creation: "create",
   branch_name_pattern: "create",
   update: "update",
@@ -35,7 +35,7 @@ export async function mayBypass(client: GitHubClient, { ruleset_id }: Rule, oper
   return ["always", "exempt"].includes(ruleset.current_user_can_bypass);
 }
 
-export function mayRefuse({ type }: Rule, change: Change): boolean {
+export function mayRefuse({ type }: Rule, change: RefChange): boolean {
   const only = ONLY_AGAINST[type];
   return only ? only === change : change !== "delete" && !HARMLESS.test(type);
 }

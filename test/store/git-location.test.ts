@@ -18,8 +18,8 @@ const logger = { info: (line) => said.push(line), warn: (line) => said.push(`War
 const locksAt = (location: string) => createLocks({ store: gitStore(location), logger });
 const saidOf = (pattern: RegExp) => said.filter((line) => pattern.test(line));
 
-function enterClone(name: string, url = "../shared.git") {
-  git(folder, "init", "--bare", "shared.git");
+function enterClone(name: string, url = "../common.git") {
+  git(folder, "init", "--bare", "common.git");
   git(folder, "init", name);
   git(join(folder, name), "remote", "add", "origin", url);
   mkdirSync(join(folder, name, "src"));
@@ -29,7 +29,7 @@ function enterClone(name: string, url = "../shared.git") {
 test("a remote's name is one store for every clone", async () => {
   enterClone("one");
   await locksAt("origin").acquire("k");
-  enterClone("two", join(folder, "shared.git"));
+  enterClone("two", join(folder, "common.git"));
   await failure(locksAt("origin").acquire("k"), "LOCK_HELD");
   expect(readdirSync(".")).toEqual([]);
 });

@@ -10,7 +10,7 @@ import {
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import { commitId, judgeOrder } from "./order.js";
-import { readStanding } from "./standing.js";
+import { readRecords } from "./records.js";
 
 /** GitHub's deployment records. They are records, not locks: an answer can change right after it is read. */
 export interface Deployments {
@@ -47,8 +47,6 @@ export interface Deployments {
   /** `<base>-pr-<number>`, by default for the run's own pull request. */
   pullRequestEnvironment(base: string, pullRequest?: number): string;
 }
-
-/** @internal */
 
 const task = v.optional(input.label);
 const url = v.optional(
@@ -89,14 +87,14 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
     async active(given, settings) {
       const environment = input.parseInput(input.label, given, "The environment");
       const where = { environment, ...input.parseOptions({ task }, settings, environment) };
-      return (await readStanding(connection, repository, where)).active;
+      return (await readRecords(connection, repository, where)).active;
     },
 
     async statusOf(given) {
       const { sha, ...where } = input.parseOptions({ environment: input.label, sha: commitId, task }, given);
       const wasLive = (each: Deployment): boolean =>
         each.sha.startsWith(sha) && (each.state === "success" || each.state === "inactive");
-      const { deployments: all, active } = await readStanding(connection, repository, where, wasLive);
+      const { deployments: all, active } = await readRecords(connection, repository, where, wasLive);
       if (active?.sha.startsWith(sha)) return { status: "active", deployment: active };
       const superseded = all.find(wasLive);
       if (superseded) return defined({ status: "superseded", deployment: superseded, supersededBy: active });

@@ -3,17 +3,15 @@ import * as v from "valibot";
 import type { Connection } from "../../engine/connect.js";
 import { LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
-import { readStanding, type Standing } from "./standing.js";
+import { readRecords, type Records } from "./records.js";
 
 /** As git shows an id. */
 const SHORT_SHA_LENGTH = 7;
 
-/** @internal */
 export const commitId = input.kind("a commit's id, of at least 7 hex digits", (value) =>
   typeof value === "string" && /^[0-9a-f]{7,64}$/i.test(value.trim()) ? value.trim().toLowerCase() : undefined,
 );
 
-/** @internal */
 export interface Promotion {
   order: string[] | string;
   environment: string;
@@ -30,10 +28,7 @@ const entries = {
   task: v.optional(input.label),
 };
 
-/**
- * The earlier environments that lack the commit and, if there are any, the error that says what stands in each.
- * @internal
- */
+/** The earlier environments that lack the commit and, if there are any, the error that says what stands in each. */
 export async function judgeOrder(
   connection: Connection,
   repository: string,
@@ -48,7 +43,7 @@ export async function judgeOrder(
   const earlier = await Promise.all(
     order.slice(0, rollback ? 0 : order.indexOf(environment)).map(async (name) => ({
       name,
-      ...(await readStanding(connection, repository, { environment: name, task })),
+      ...(await readRecords(connection, repository, { environment: name, task })),
     })),
   );
   const lacking = earlier.filter(({ active }) => !active?.sha.startsWith(sha));
@@ -56,21 +51,18 @@ export async function judgeOrder(
   if (missing.length === 0) return { missing };
   const sentences = [
     `${sha} is not active in ${missing.join(", ")}. Deploy it there before "${environment}".`,
-    ...lacking.map((standing) => `In ${standing.name}, ${describeObstacle(standing, sha, task)}.`),
+    ...lacking.map((each) => `In ${each.name}, ${describeObstacle(each, sha, task)}.`),
   ];
   return { missing, refusal: new LockError("OUT_OF_ORDER", sentences.join(" "), { key: environment }) };
 }
 
-/**
- * Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment.
- * @internal
- */
+/** Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment. */
 export async function requireOrder(connection: Connection, repository: string, promotion: Promotion): Promise<void> {
   const { refusal } = await judgeOrder(connection, repository, promotion);
   if (refusal) throw refusal;
 }
 
-function describeObstacle({ deployments, last, active }: Standing, sha: string, task: string | undefined): string {
+function describeObstacle({ deployments, last, active }: Records, sha: string, task: string | undefined): string {
   if (!last) return `nothing${task === undefined ? "" : ` of the task "${task}"`} has succeeded`;
   const name = `deployment ${last.id} of ${last.sha.slice(0, SHORT_SHA_LENGTH)} (task "${last.task}")`;
   const obstacle = active ? `${name} is active` : `${name} came last, and its state is ${last.state}`;

@@ -22,10 +22,7 @@ interface Neighbours {
   older: Run[];
 }
 
-/**
- * A list that lacks the run itself is stale, and may lack others. It is read again, and in the end used with a warning.
- * @internal
- */
+/** A list that lacks the run itself is stale, and may lack others. It is read again, and in the end used with a warning. */
 export async function findNeighbours(client: GitHubClient, search: Search, operation: Operation): Promise<Neighbours> {
   let found = await readNeighbours(client, search, operation);
   for (const pauseMs of STALE_PAUSES_MS) {

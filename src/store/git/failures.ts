@@ -1,21 +1,19 @@
 // What a failed git command means. Statuses and git's own messages decide. A server's wording is only quoted.
+import { ASK_THE_DOCTOR } from "../../github/failures.js";
+import type { RefChange } from "../../github/rules.js";
 import { LockError, TransientError } from "../../support/errors.js";
 import { excerpt } from "../../support/text.js";
 import { clashError } from "../branch-name.js";
 import { withoutCredentials } from "./location.js";
-import type { Ending } from "./program.js";
-import { ASK_THE_DOCTOR } from "../../github/failures.js";
+import type { Exit } from "./program.js";
 
 /** How a command ended, and what could be seen of its connection, if it had one. */
-export interface Failure extends Ending {
+export interface Failure extends Exit {
   /** The status of the HTTP reply that git gave up on. */
   httpStatus?: number | undefined;
   /** Whether the server was reached, and turned git away before any exchange began. */
   wasTurnedAway?: boolean;
 }
-
-/** What the store tried to do to a branch. */
-export type Change = "create" | "update" | "delete";
 
 // The messages of git, ssh and the system on this machine, which LC_ALL keeps in English.
 const NO_ACCESS =
@@ -57,7 +55,7 @@ export function failureError(failure: Failure, location: string, key: string | u
   return new TransientError(`git failed on ${location}. ${said}`, { key });
 }
 
-const CURES: Record<Change, string> = {
+const CURES: Record<RefChange, string> = {
   create: "Have its hooks and rules let you create and update the lock branches, or keep the locks elsewhere",
   update:
     "No hold on it can be taken, renewed or released until its hooks and rules allow updates to the lock branches",
@@ -67,7 +65,7 @@ const CURES: Record<Change, string> = {
 /** For a change that was turned down though nobody else had moved the branch. */
 export function rejectionError(
   words: string,
-  change: Change,
+  change: RefChange,
   branch: string,
   location: string,
   key: string | undefined,

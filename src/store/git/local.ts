@@ -58,10 +58,10 @@ export class LocalBackend implements Backend {
     if (!repository) return { outcome: "conflict" };
     const ref = `refs/heads/${branch}`;
     const args = ["update-ref", "--no-deref", ...(to ? [ref, to.sha] : ["-d", ref]), from?.sha ?? ""];
-    const ending = await runGit(args, operation, { gitDir: repository.gitDir, locksRef: true });
-    if (ending.status === 0) return { outcome: "landed" };
-    if (ending.status !== undefined) return { outcome: "rejected", words: ending.stderr };
-    return { outcome: "unclear", error: failureError(ending, this.location, operation.key) };
+    const exit = await runGit(args, operation, { gitDir: repository.gitDir, locksRef: true });
+    if (exit.status === 0) return { outcome: "landed" };
+    if (exit.status !== undefined) return { outcome: "rejected", words: exit.stderr };
+    return { outcome: "unclear", error: failureError(exit, this.location, operation.key) };
   }
 
   async #matching(patterns: string[], operation: Operation): Promise<Map<string, Commit>> {

@@ -25,7 +25,7 @@ export interface Settings {
   locksRef?: boolean;
 }
 
-export interface Ending {
+export interface Exit {
   /** Undefined if it was killed, or gave no answer in time. */
   status: number | undefined;
   stdout: Buffer;
@@ -33,7 +33,7 @@ export interface Ending {
 }
 
 /** There is no shell, and no caller's text may ever be in an option's place. */
-export async function runGit(args: string[], operation: Operation, settings: Settings): Promise<Ending> {
+export async function runGit(args: string[], operation: Operation, settings: Settings): Promise<Exit> {
   operation.signal?.throwIfAborted();
   const { gitDir, input, env, locksRef = false } = settings;
   // In a group of its own, git can be stopped together with its helpers. But there ssh cannot ask for a passphrase.

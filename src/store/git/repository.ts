@@ -26,9 +26,9 @@ export class GitRepository {
 
   /** The output of a command that is expected to succeed. */
   async run(args: string[], operation: Operation, input?: string | Buffer): Promise<Buffer> {
-    const ending = await runGit(args, operation, { gitDir: this.gitDir, input });
-    if (ending.status !== 0) throw failureError(ending, this.#location, operation.key);
-    return ending.stdout;
+    const exit = await runGit(args, operation, { gitDir: this.gitDir, input });
+    if (exit.status !== 0) throw failureError(exit, this.#location, operation.key);
+    return exit.stdout;
   }
 
   /** The heads of the branches that match git's patterns, by name. */

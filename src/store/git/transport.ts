@@ -80,20 +80,20 @@ export class Transport {
   async #exchange(copy: Copy, args: string[], operation: Operation): Promise<Exchange> {
     const isOnThisMachine = this.#url.startsWith("file://");
     this.#sshVariables ??= /^(https?|file):\/\//.test(this.#url) ? {} : await sshVariables(copy, operation);
-    const ending = await runGit(args, operation, {
+    const exit = await runGit(args, operation, {
       gitDir: copy.gitDir,
       // 2 is stderr.
       env: { GIT_TRACE_PACKET: "2", GIT_TRACE_BARE: "0", ...HTTP_SILENCE, ...this.#sshVariables },
       locksRef: isOnThisMachine && args[0] === "push",
     });
-    const hasSpoken = [...ending.stderr.matchAll(PACKET)].some(([, direction]) => direction === "<");
-    const sshStatus = SSH_STATUS.exec(ending.stderr)?.[1];
+    const hasSpoken = [...exit.stderr.matchAll(PACKET)].some(([, direction]) => direction === "<");
+    const sshStatus = SSH_STATUS.exec(exit.stderr)?.[1];
     const wasReached = isOnThisMachine || (sshStatus !== undefined && sshStatus !== SSH_FAILED);
-    const stderr = ending.stderr.replace(PACKET, "").replace(SSH_STATUS, "");
+    const stderr = exit.stderr.replace(PACKET, "").replace(SSH_STATUS, "");
     return {
-      ...ending,
+      ...exit,
       stderr,
-      trace: ending.stderr,
+      trace: exit.stderr,
       httpStatus: NO_LOGIN.test(stderr) ? 401 : Number(HTTP_STATUS.exec(stderr)?.[1]) || undefined,
       // "remote error" is how git reports the protocol's own way to say no.
       wasTurnedAway: (wasReached && !hasSpoken) || /^fatal: remote error: /m.test(stderr),

@@ -2,7 +2,7 @@
 // race and a moment's trouble, so a refusal in those words is believed only once it has been repeated on the same head.
 import type { GitHubClient } from "../../github/client.js";
 import { ASK_THE_DOCTOR, type Refusal } from "../../github/failures.js";
-import { describeRules, mayRefuse, patternsFor, rulesOn, type Change, type Rule } from "../../github/rules.js";
+import { describeRules, mayRefuse, patternsFor, rulesOn, type RefChange, type Rule } from "../../github/rules.js";
 import { LockError, TransientError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
 import { monotonicNow } from "../../support/time.js";
@@ -25,7 +25,7 @@ export class Refusals {
   }
 
   /** For a refusal that says that it is a rule's. */
-  async ofRule(refusal: Refusal, change: Change, branch: string, operation: Operation): Promise<LockError> {
+  async ofRule(refusal: Refusal, change: RefChange, branch: string, operation: Operation): Promise<LockError> {
     return this.#ruleError(refusal, change, branch, await this.#suspects(change, branch, operation));
   }
 
@@ -52,12 +52,12 @@ export class Refusals {
   }
 
   /** None where GitHub does not tell. */
-  async #suspects(change: Change, branch: string, operation: Operation): Promise<Rule[]> {
+  async #suspects(change: RefChange, branch: string, operation: Operation): Promise<Rule[]> {
     const rules = await rulesOn(this.#client, branch, operation).catch(() => []);
     return rules.filter((rule) => mayRefuse(rule, change));
   }
 
-  #ruleError(refusal: Refusal, change: Change, branch: string, rules: Rule[]): LockError {
+  #ruleError(refusal: Refusal, change: RefChange, branch: string, rules: Rule[]): LockError {
     const which = rules.length > 0 ? describeRules(rules) : "no ruleset shows, so look at classic branch protection";
     const prefix = /^.*?__/.exec(branch)?.[0];
     const cure = `Exclude ${prefix ? patternsFor(prefix) : "the lock branches"} from it, let this token bypass it, or keep the locks in a repository of their own`;

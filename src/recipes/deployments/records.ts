@@ -3,8 +3,7 @@
 import type { Connection } from "../../engine/connect.js";
 import { deploymentPages, type Deployment, type DeploymentRecord } from "../../github/deployments.js";
 
-/** @internal */
-export interface Standing {
+export interface Records {
   /** Those that were read, newest first. */
   deployments: Deployment[];
   /** The one that succeeded last, whatever its state since. */
@@ -12,16 +11,13 @@ export interface Standing {
   active: Deployment | undefined;
 }
 
-/**
- * Reads far enough back to have a success, and a deployment that satisfies `isEnough`.
- * @internal
- */
-export async function readStanding(
+/** Reads far enough back to have a success, and a deployment that satisfies `isEnough`. */
+export async function readRecords(
   connection: Connection,
   repository: string,
   { environment, task }: { environment: string; task?: string | undefined },
   isEnough: (deployment: Deployment) => boolean = () => true,
-): Promise<Standing> {
+): Promise<Records> {
   const records: DeploymentRecord[] = [];
   const operation = { key: environment, log: connection.log };
   for await (const page of deploymentPages(connection.github(), repository, environment, operation)) {
