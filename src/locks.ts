@@ -66,6 +66,7 @@ export interface Locks {
    * A failed release never hides the callback's own error.
    */
   withLock<T>(key: string, work: (lock: Lock) => T | Promise<T>): Promise<T>;
+  /** The same, with the options of {@link acquire}. */
   withLock<T>(key: string, options: AcquireOptions | undefined, work: (lock: Lock) => T | Promise<T>): Promise<T>;
   /** Answers whether it ended a hold. By owner or by force, it ends only the holds that stood when it was called. */
   release(key: string, options: ReleaseTarget & ReleaseOptions): Promise<boolean>;
@@ -85,6 +86,7 @@ export interface Locks {
   list(): Promise<LockStatus[]>;
   /** With `all`, also every locked environment, freeze and running deployment, and every queue and sequence. */
   list(options: { all: true }): Promise<Standing[]>;
+  /** Where `all` is not known until it runs. */
   list(options?: { all?: boolean }): Promise<LockStatus[]>;
   /** Deletes the branches, and so the history, of keys that have been free for `idleFor`. Answers those keys. */
   prune(options: { idleFor: Duration; dryRun?: boolean; signal?: AbortSignal }): Promise<string[]>;

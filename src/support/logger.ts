@@ -3,7 +3,9 @@ import { Words, type Vocabulary, type Wording } from "./wording.js";
 
 /** Where progress and warnings go. `console` and `@actions/core` both fit; `{}` is silent. */
 export interface Logger {
+  /** Gets progress: a wait, a hold that was taken, a branch that was kept. */
   info?: (message: string) => void;
+  /** Gets what may need someone to act. */
   warn?: (message: string) => void;
   /** Used where there is no `warn`. */
   warning?: (message: string) => void;

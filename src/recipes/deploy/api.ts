@@ -20,12 +20,12 @@ import { newId } from "../../support/id.js";
 import * as input from "../../support/input.js";
 import type { Operation } from "../../support/operation.js";
 import { spelledLike } from "../../support/spelling.js";
-import type { Wording } from "../../support/wording.js";
-import { commitId, requireOrder } from "../deployments/order.js";
+import { commitId } from "../deployments/order.js";
 import { readBranchDeployLocks } from "./branch-deploy.js";
 import { serveComment, type Commenter, type CommentResult } from "./comments.js";
 import { parseEnvironment, parseGrammar, type LockCommandOptions } from "./lock-command.js";
-import { recorded, recordPending, type Deployed } from "./outcome.js";
+import { recorded, recordPending } from "./outcome.js";
+import { projectOf, promotionOf, type Promotion } from "./promotion.js";
 import type { DeployHold, DeployState } from "./record.js";
 import { claimOf, DEPLOY, endOwnHold, obstaclesTo, remove } from "./rules.js";
 import {
@@ -86,6 +86,7 @@ export interface DeployLocks {
   unfreeze(options?: { message?: string }): Promise<boolean>;
   /** Holds the environment while `deploy` runs, as {@link Locks.withLock} holds a key. A sticky lock stays. */
   withDeployment<T>(environment: string, deploy: (lock: Lock) => T | Promise<T>): Promise<T>;
+  /** The same, with options. */
   withDeployment<T>(
     environment: string,
     options: DeploymentOptions | undefined,
@@ -125,28 +126,19 @@ const message = v.optional(input.message, "");
  * Locks on environments: one deployment at a time, reservations by people, and a freeze. They do not see keys.
  * @group Guard an environment
  */
-/** The commit, which `option` cannot do without. */
-function commitFor(option: string, sha: string | undefined, key: string): string {
-  if (sha !== undefined) return sha;
-  const wording: Wording = (words) => `${words.subject(option)} needs the commit, and ${words.name("sha")} is missing.`;
-  throw wordedError("INVALID_INPUT", wording, { key, option: "sha" });
-}
-
 export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
   const grammar = parseGrammar(options);
   const { name, order, task, branchDeploy } = input.parseInput(OwnOptions, options, "The options");
   for (const environment of order ?? []) parseEnvironment(grammar, environment);
   const connection = connect(options);
   const { caller, log } = connection;
-  // Deployments and branch-deploy's locks are the project's, wherever its locks are kept.
-  const project = (): string => caller.run?.repository ?? connection.github().repository;
   // A missing token is better known before anything is held.
   if (order) connection.github();
   const ledgers = new Ledgers(connection, DEPLOY);
   const ledger = ledgers.get(name);
 
   const foreignLocks = async (environment: string | undefined, operation: Operation): Promise<DeployHold[]> =>
-    branchDeploy ? readBranchDeployLocks(connection.github(), project(), environment, operation) : [];
+    branchDeploy ? readBranchDeployLocks(connection.github(), projectOf(connection), environment, operation) : [];
 
   /** Waits until nothing is in the way of `wanted`. Answers its lease, and all that stood once it was taken. */
   async function take(
@@ -195,21 +187,6 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
     }
   }
 
-  function orderCheck(environment: string, { sha, rollback }: DeploymentOptions): () => Promise<void> {
-    if (!order || rollback || order[0] === environment) return () => Promise.resolve();
-    const commit = commitFor("order", sha, environment);
-    return () => requireOrder(connection, project(), { order, environment, sha: commit, task });
-  }
-
-  /** What to record once the deployment has ended, if anything. */
-  function toRecord(environment: string, { record, sha }: DeploymentOptions): Deployed | undefined {
-    if (!record) return undefined;
-    // A missing token is better known before anything is held.
-    connection.github();
-    const commit = commitFor("record", sha, environment);
-    return { repository: project(), environment, sha: commit, task };
-  }
-
   /** The methods as the caller uses them, or as a comment's author does. */
   function methodsOf(commenter?: Commenter): DeployLocks {
     const repository = (commenter?.repository ?? caller.run?.repository)?.toLowerCase();
@@ -226,19 +203,19 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
       return { id: newId(), ...who(settings.reason), owner, environment, sticky, repository };
     };
 
-    /** Waits for the environment. The order is to be checked once it is held. */
+    /** Waits for the environment. */
     async function admit(
       environment: string,
       settings: DeploymentSettings & Lifetime,
       postUnlock: boolean,
-    ): Promise<{ lease: Lease<DeployState>; deployed: Deployed | undefined; checkOrder: () => Promise<void> }> {
-      const [checkOrder, deployed] = [orderCheck(environment, settings), toRecord(environment, settings)];
+    ): Promise<Promotion & { lease: Lease<DeployState> }> {
+      const promotion = promotionOf(connection, environment, { order, task }, settings);
       const hold = { ...wanted(environment, settings, false), until: bindingOf(connection, settings, environment) };
       const { lease } = await take(hold, settings.ttl, beginWaiting(environment, log, settings), {
         postUnlock,
         isScoped: settings.isScoped,
       });
-      return { lease, deployed, checkOrder };
+      return { lease, ...promotion };
     }
 
     return {

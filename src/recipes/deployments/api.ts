@@ -35,6 +35,7 @@ export interface Deployments {
       production?: boolean;
     },
   ): Promise<Deployment>;
+  /** Gives a deployment a new status. */
   setStatus(id: number, status: DeploymentStatus): Promise<void>;
   /** Names the environments before `environment` in `order` where the commit is not active. A rollback always passes. */
   checkOrder(options: {

@@ -12,7 +12,7 @@ export const commitId = input.kind("a commit's id, of at least 7 hex digits", (v
   typeof value === "string" && /^[0-9a-f]{7,64}$/i.test(value.trim()) ? value.trim().toLowerCase() : undefined,
 );
 
-export interface Promotion {
+interface OrderCheck {
   order: string[] | string;
   environment: string;
   sha: string;
@@ -32,9 +32,9 @@ const entries = {
 export async function judgeOrder(
   connection: Connection,
   repository: string,
-  promotion: Promotion,
+  check: OrderCheck,
 ): Promise<{ missing: string[]; refusal?: LockError }> {
-  const { order, environment, sha, rollback, task } = input.parseOptions(entries, promotion);
+  const { order, environment, sha, rollback, task } = input.parseOptions(entries, check);
   if (!order.includes(environment)) {
     throw new LockError("INVALID_INPUT", `"${environment}" is not in the order ${order.join(", ")}. Add it there.`, {
       key: environment,
@@ -57,8 +57,8 @@ export async function judgeOrder(
 }
 
 /** Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment. */
-export async function requireOrder(connection: Connection, repository: string, promotion: Promotion): Promise<void> {
-  const { refusal } = await judgeOrder(connection, repository, promotion);
+export async function requireOrder(connection: Connection, repository: string, check: OrderCheck): Promise<void> {
+  const { refusal } = await judgeOrder(connection, repository, check);
   if (refusal) throw refusal;
 }
 
