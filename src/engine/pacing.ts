@@ -22,6 +22,7 @@ const FAR_BACK = 4;
 const CROWD = 20;
 /** One who waited for the budget to renew comes back after this share of its pause, since the line may have moved on. */
 const RETURN_SHARE = 1 / 5;
+
 export class Pacing<S extends State> {
   readonly #joining = new Joining();
   readonly #ledger: Ledger<S>;
