@@ -50,7 +50,7 @@ type Setback = Exclude<Appended, { outcome: "landed" }>;
 
 /** Lost races are no sign of trouble, so even a call that is out of time gets this many rounds. */
 const FREE_ROUNDS = 4;
-/** And this long, to see the winner through lagging reads. */
+/** It gets this long for them, and to see the winner through lagging reads. */
 const RACE_OVERTIME_MS = 6 * SECOND;
 const FIRST_BACKOFF_MS = 250;
 const LONGEST_BACKOFF_MS = 8 * SECOND;
@@ -199,9 +199,10 @@ class Rounds<T> {
     if (isFinal(setback) && !hasMoved) throw setback.error;
     if (hasMoved) this.#faults = 0;
     if (hasMoved && setback.outcome === "conflict") this.#time.renew();
-    if (this.#time.remainingMs > 0 || (hasMoved && this.#round < FREE_ROUNDS)) return;
-    if (setback.outcome !== "conflict") throw setback.error;
     const { key, deadline } = this.#operation;
+    const hasFreeRound = this.#round < FREE_ROUNDS && monotonicNow() < (deadline ?? Infinity) + RACE_OVERTIME_MS;
+    if (this.#time.remainingMs > 0 || (hasMoved && hasFreeRound)) return;
+    if (setback.outcome !== "conflict") throw setback.error;
     const wording: Wording = (words) =>
       `Every write to ${this.#branch.name} lost a race or was refused as one.${words.advice("wait", (name) => `Allow a longer wait with ${name}, or try again.`)}`;
     throw wordedError(deadline === undefined ? "STORE_UNAVAILABLE" : "LOCK_TIMEOUT", wording, { key, holders: [] });

@@ -20,3 +20,18 @@ test(
     expect(clock.elapsed - startedAt).toBeLessThan(11_000);
   }),
 );
+
+test(
+  "races that are lost on a slow link get no more time than those on a fast one",
+  inWorld(async ({ client, clock, github, network, repo }) => {
+    await (await client().acquire("k")).release();
+    network.latencyMs = () => 700;
+    github.fault = ({ isWrite }) => {
+      if (isWrite) repo.append("lock__k", repo.heads.get("lock__k").message);
+    };
+    const startedAt = clock.elapsed;
+    await failure(client().acquire("k", { wait: "1s" }), "LOCK_TIMEOUT");
+    // The wait, and what the guarantees allow beyond it for a request, a lost race and undoing.
+    expect(clock.elapsed - startedAt).toBeLessThan(1000 + 2000 + 6000 + 4000);
+  }),
+);
