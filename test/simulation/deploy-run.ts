@@ -2,7 +2,7 @@
 import type { Client } from "./client.js";
 import { checkEndings, checkExclusion, checkNothingIsLeft, checkTokens } from "./hold-checks.js";
 import { endingOf, logOf, takingOf, type Log } from "./log.js";
-import { beginCall, believe, drawWait, failCall, LONG_WAIT_MS, sweep, type Belief } from "./observed.js";
+import { beginCall, believe, drawWait, failCall, LONG_WAIT_MS, sweep, type Belief, type Call } from "./observed.js";
 import { checkOrder, checkPlaces } from "./wait-checks.js";
 import type { World } from "./world.js";
 
@@ -19,6 +19,15 @@ const lift = (client: Client, environment?: string) =>
     (hold) => hold.sticky && hold.environment === environment,
     (token) => (environment ? deploysOf(client, token).unlock(environment) : deploysOf(client, token).unfreeze()),
   );
+
+/** Where the clocks cannot tell that its own lock came first, the release spares it and says to ask again. */
+async function liftOwn(client: Client, { options }: Call, environment?: string) {
+  await lift(client, environment);
+  const { holders = [] } = logOf(client.world, BRANCH).at(-1) ?? {};
+  if (!holders.some(({ sticky, message }) => sticky && message === options.reason)) return;
+  await client.world.clock.sleep(3000);
+  await lift(client, environment);
+}
 
 export async function runDeploys(world: World) {
   const { random, clock, weather } = world;
@@ -65,7 +74,7 @@ export async function runDeploys(world: World) {
       failCall(call, error);
     }
     await clock.sleep(random.between(0, 8000));
-    await lift(client, environment);
+    await liftOwn(client, call, environment);
   };
 
   const freeze = async (client: Client) => {
@@ -78,7 +87,7 @@ export async function runDeploys(world: World) {
     );
     freezes.push({ call, running });
     await clock.sleep(random.between(0, 10_000));
-    await lift(client);
+    await liftOwn(client, call);
   };
 
   const some = (count: number, body, isMortal = false) =>

@@ -57,7 +57,10 @@ export function checkEndings(world: World, branch: string, log: Log) {
   }
   for (const { token, means, askedAt, succeededAt } of world.weather.hasOldClients ? [] : world.sweeps) {
     for (const hold of heldAt(log, succeededAt).filter((each) => means(each, branch))) {
-      const { at, token: taker } = takingOf(log, hold.id);
+      // One whose hold had slipped from it takes it anew, under the same id.
+      const { at, token: taker } = log.findLast(
+        (entry) => entry.at <= succeededAt && entry.taken.some(({ id }) => id === hold.id),
+      );
       const isOver = hold.expiresAt <= succeededAt || (hold.until && clientOf(world, taker).job.endedAt <= succeededAt);
       if (at < succeededAt) world.count("holds spared by a release that named none");
       world.expect(
