@@ -1,6 +1,6 @@
 // How every recipe's record is written: one field, with what the commit did and the state after it. See docs/format.md.
 import * as v from "valibot";
-import { findHold } from "../engine/holds.js";
+import { findHold, timeOf } from "../engine/holds.js";
 import type { Entry, Kind, Unreadable } from "../engine/kind.js";
 import { leanerLines } from "../engine/line.js";
 import { STORED, type Change, type State, type Step, type Waiter } from "../engine/state.js";
@@ -13,6 +13,7 @@ import {
   newerVersionProblem,
   parseCommitMessage,
   storedSize,
+  Timestamp,
 } from "../support/commit-message.js";
 import { defined } from "../support/objects.js";
 import { byteLength, excerpt } from "../support/text.js";
@@ -30,13 +31,15 @@ interface Layout<S extends State, Stored> {
   lineBytes?: number;
   /** The events that make the state larger, and are refused if it is full. Every other always fits. */
   adding: string[];
-  read(stored: Stored, commit: Commit, change: Change): S;
+  /** `date` is the commit's, to the millisecond where its writer noted that. */
+  read(stored: Stored, commit: Commit, change: Change, date: number): S;
   write(state: S): object;
 }
 
 const Envelope = v.looseObject({
   version: v.literal(FORMAT_VERSION),
   commit: v.string(),
+  at: v.optional(Timestamp, 0),
   ...STORED.change,
   details: v.optional(v.record(v.string(), v.unknown())),
   state: v.looseObject({}),
@@ -70,16 +73,17 @@ export function codecOf<S extends State, Stored>(
     const envelope = v.safeParse(Envelope, part);
     if (!envelope.success) return { kind: "corrupt", problem: "it has no such record" };
     const { version, commit: commitId, state: inner, by = { actor: "", message: "" }, ...rest } = envelope.output;
-    const { event, id, waitedMs, ended, forced, job, details, ...outer } = rest;
+    const { at, event, id, waitedMs, ended, forced, job, details, ...outer } = rest;
     const stored = v.safeParse(layout.schema, inner);
     if (!stored.success) return { kind: "corrupt", problem: describeIssue(stored.issues) };
     const change = { event, by, id, waitedMs, ended, forced, job, details };
+    const date = timeOf(commit, at);
     const state = {
-      ...withWaiting(layout.read(stored.output, commit, change), inner.waiting, commitId, commit.date),
+      ...withWaiting(layout.read(stored.output, commit, change, date), inner.waiting, commitId, date),
       name: typeof inner.name === "string" ? inner.name : undefined,
       unknown: { outer, inner },
     };
-    return { state, change, date: commit.date };
+    return { state, change, date };
   }
 
   function encode({ state, change }: Step<S>, commit: string, name: string): string | undefined {
@@ -94,6 +98,7 @@ export function codecOf<S extends State, Stored>(
         [field]: {
           version: FORMAT_VERSION,
           commit,
+          at,
           ...rest,
           by: { ...by, message: message || undefined },
           details: shown,

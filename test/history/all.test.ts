@@ -86,6 +86,31 @@ test(
   }),
 );
 
+test.each([0, 250, 500, 750])("a hold of any kind is timed alike, from %i ms into a second", (offsetMs) =>
+  inWorld(async (world) => {
+    const work = () => sleep(1400);
+    const [queue, sequence] = [createJobQueue("q", world.connection()), createSequence("s", world.connection())];
+    await Promise.all([queue.createJob(), sequence.init("a")]);
+    for (const hold of [
+      () => world.client().withLock("k", work),
+      () => deploysOf(world).withDeployment("production", work),
+      () => queue.work(work),
+      () =>
+        sequence
+          .wait("a")
+          .then(work)
+          .then(() => sequence.continue("a")),
+    ]) {
+      await sleep(1000 - (Date.now() % 1000) + offsetMs);
+      await hold();
+    }
+    const { holds } = await world.client().audit(undefined, ALL);
+    expect(brief(holds, "kind")).toEqual(["lock", "deployment", "queue", "sequence"]);
+    // The requests that take and end a hold are inside it.
+    expect(holds.filter(({ durationMs }) => durationMs < 1400 || durationMs > 1800)).toEqual([]);
+  })(),
+);
+
 test(
   "recipes' holds that lapse, are cancelled or go with their pull request say so",
   inWorld(async (world) => {

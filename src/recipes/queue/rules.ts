@@ -6,6 +6,7 @@ import { AT_ONCE, join } from "../../engine/line.js";
 import { writerOf } from "../../engine/release.js";
 import { UNUSED, type Hold, type Step } from "../../engine/state.js";
 import { describeHolders } from "../../support/holder.js";
+import { bestGuess } from "../../support/time.js";
 import { codec, storePayload, type QueueState } from "./record.js";
 import { story } from "./story.js";
 
@@ -51,7 +52,7 @@ export function claimOf(
     join: ({ state }, joining) => join(state, joining, writerOf(hold)),
 
     enter({ state, now }, entering) {
-      const [worker, job] = [{ ...entering, acquiredAt: now.earliest }, state.jobs[0]?.id ?? 0];
+      const [worker, job] = [{ ...entering, acquiredAt: bestGuess(now) }, state.jobs[0]?.id ?? 0];
       const details = { job, message: message || undefined };
       return {
         state: { ...state, holders: [worker], worker },

@@ -43,7 +43,7 @@ export function codecFor(
     name: "sequence",
     schema: Stored,
     adding: ["init", "wait", "start"],
-    read({ legs, onFailure, run }, { date }, { by }) {
+    read({ legs, onFailure, run }, _, { by }, date) {
       const runUrl = run?.runUrl ?? ownRunUrl;
       const holdOf = (leg: Leg): Hold => {
         const until = leg.job === undefined ? undefined : { attempt: leg.attempt, job: leg.job };
