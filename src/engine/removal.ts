@@ -35,12 +35,8 @@ async function reasonToKeep<S extends State>(
   view: View<S>,
   operation: Operation,
 ): Promise<string | undefined> {
-  const reason =
-    view.state.holders.length > 0
-      ? "it is held"
-      : stillWaiting(kind, view).length > 0
-        ? "someone waits for it"
-        : kind.keepsFor?.(view.state);
+  const awaited = stillWaiting(kind, view).length > 0 ? "someone waits for it" : undefined;
+  const reason = view.state.holders.length > 0 ? "it is held" : (kind.keepsFor?.(view.state) ?? awaited);
   const life = kind.lifeOf?.(view.state);
   if (!life || reason === undefined) return reason;
   await liveness.ask([life], view.now.earliest, operation);

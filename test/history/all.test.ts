@@ -163,6 +163,16 @@ test(
 );
 
 test(
+  "prune does not take a turn that has not begun for someone who waits",
+  inWorld(async ({ client, connection, log }) => {
+    await createSequence("s", connection({ context: { runId: 5 } })).init("a, b");
+    log.length = 0;
+    expect(await client().prune({ idleFor: 0, ...ALL })).toEqual([]);
+    expect(log).toEqual(['Kept the sequence record "s--run-5": it has turns that have not ended.']);
+  }),
+);
+
+test(
   "prune removes only what holds nothing, and says what it kept and why",
   inWorld(async (world) => {
     const { client, connection, log, repo } = world;
