@@ -101,7 +101,8 @@ export class Pacing<S extends State> {
     waiting.expectsChange = hasChanged && ahead >= FAR_BACK;
     // Those who wait for the budget to renew must not all come back at that moment.
     const thriftMs = store.thriftyPauseMs?.(waiting.reserve) ?? 0;
-    const pause = { ms, shortestMs: thriftMs > ms && !isNext ? thriftMs + ms * RETURN_SHARE : thriftMs, isNext };
+    const shortestMs = thriftMs > ms && !isNext ? thriftMs + ms * RETURN_SHARE : thriftMs;
+    const pause = { ms, shortestMs, isNext, hasChanged };
 
     // A crowd cannot afford a watch for each of its waiters.
     if (!watched || this.#isFrugal || (this.#isInCrowd(view.state) && ahead >= FAR_BACK)) return pause;

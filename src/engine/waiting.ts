@@ -38,7 +38,7 @@ export interface Waiting extends Operation {
   readonly deadline: number | undefined;
   readonly startedAt: number;
   readonly pollIntervalMs: number;
-  /** The same, for the looks that are free: the next's, and any that follows one which found no news. */
+  /** The same, for the looks that are free: the next's, and any that follows one which found no change. */
   readonly quietPollIntervalMs: number;
   /** Whether anything has been in its way. */
   hasPaused?: boolean;
@@ -73,6 +73,8 @@ export interface Pause {
   /** The budget allows no shorter one, whatever the caller's `pollInterval`. */
   shortestMs?: number;
   isNext?: boolean;
+  /** The look before it found a new commit, if only one that is no news to this waiter. */
+  hasChanged?: boolean;
   /** Ends the pause early. */
   watch?: { afterMs(leftMs: number): number; hasMoved(): Promise<boolean> };
 }
@@ -133,7 +135,7 @@ async function lookUntilDone<T>(
 
     const { status, progress = `Waiting: ${status}`, holders, pause } = seen;
     const news = progress + holders.map(({ id }) => id).join();
-    const isQuiet = pause.isNext || news === reported;
+    const isQuiet = pause.isNext || (!pause.hasChanged && news === reported);
     if (pause.ms > 0 && news !== reported) {
       reported = news;
       waiting.log.info(progress);

@@ -144,6 +144,23 @@ test(
 );
 
 test(
+  "the short interval of a quiet key does not hold while others join behind, since those looks are billed",
+  inWorld(async (world) => {
+    await world.client().acquire("k");
+    for (const name of "abcdef") await enqueue(world, room(), name);
+    const waiter = world
+      .client({ token: "own" })
+      .tryAcquire("k", { wait: "30s", pollInterval: "10s", quietPollInterval: "1s" });
+    for (let name = 0; name < 18; name++) await enqueue(world, room(), name);
+    const looks = world.github.requests.filter(
+      ({ token, isWrite, status }) => token === "own" && !isWrite && status !== 304,
+    );
+    expect(looks.length).toBeLessThanOrEqual(5);
+    await waiter;
+  }),
+);
+
+test(
   "maxHolders lets six in at once, and refuses another number",
   inWorld(async ({ client }) => {
     const inside = room();
