@@ -29,7 +29,10 @@ const RUSHES = [
 const RUSH_MS_A_PLACE = 10 * SECOND;
 /** And by this in a crowd that has met a rate limit, where no order of arrival is left to keep. */
 const CROWD_MS_A_PLACE = 30 * SECOND;
-/** Otherwise there is none until a race to join is lost. It then grows from this, by a factor with each loss. */
+/**
+ * Otherwise there is none until a race to join is lost. It then grows from this, by a factor with each loss. In light
+ * traffic the first loss was to a single rival, who has finished, so the best moment to try again is at once.
+ */
 const RACE = { msAPlace: 20, factor: 4 };
 
 /** The record's count of writes, with `count` more, and without those of over an hour ago. A slot's name is its last second. */
@@ -60,6 +63,14 @@ export function writableAt(state: State, now: number, promised = 0, aMinute: num
   return at;
 }
 
+/** What a waiter's replies have told it of the others, beyond the record. */
+interface Others {
+  /** It has met a rate limit, and the line is long. */
+  isInCrowd: boolean;
+  /** Many of them have just made requests. */
+  isTrafficHeavy: boolean;
+}
+
 /** One waiter's choice of a moment to join. Until then it looks from outside the line, and its place counts all the same. */
 export class Joining {
   /** While it is outside the line, each of them has failed. */
@@ -73,17 +84,21 @@ export class Joining {
   }
 
   /** `ahead` is how many of those in line came before it. */
-  shouldJoin(state: State, ahead: number, now: number, isInCrowd: boolean): boolean {
+  shouldJoin(state: State, ahead: number, now: number, others: Others): boolean {
     const isPutOff = (): boolean => (this.putOff?.ms ?? 0) > 0;
     if (this.#putOff && ahead < NEAR_THE_FRONT) this.#putOff = undefined;
-    else if (!isPutOff()) this.#putOff = this.#choose(state, now, isInCrowd);
+    else if (!isPutOff()) this.#putOff = this.#choose(state, now, others);
     if (isPutOff()) return false;
     this.#putOff = undefined;
     this.#tries++;
     return true;
   }
 
-  #choose(state: State, now: number, isInCrowd: boolean): { until: number; isAway: boolean } | undefined {
+  #choose(
+    state: State,
+    now: number,
+    { isInCrowd, isTrafficHeavy }: Others,
+  ): { until: number; isAway: boolean } | undefined {
     const { line } = state;
     const within = (ms: number): number => monotonicNow() + Math.random() * ms;
     const [places, isLong] = [line.length + 1, line.length >= SHORT_LINE];
@@ -98,7 +113,8 @@ export class Joining {
       ({ joins, withinMs }) => line.filter(({ since }) => since > now - withinMs).length >= joins,
     );
     if (isInCrowd && (isBusy || isRush)) return { until: within(places * CROWD_MS_A_PLACE), isAway: true };
-    const raceMs = this.#tries && Math.min(RACE.msAPlace * RACE.factor ** this.#tries, LONGEST_TURN_MS.blind);
+    const isRace = this.#tries > (isTrafficHeavy ? 0 : 1);
+    const raceMs = isRace ? Math.min(RACE.msAPlace * RACE.factor ** this.#tries, LONGEST_TURN_MS.blind) : 0;
     return { until: within(places * (isBusy || isRush ? RUSH_MS_A_PLACE : raceMs)), isAway: false };
   }
 }

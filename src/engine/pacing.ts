@@ -48,10 +48,9 @@ export class Pacing<S extends State> {
   }
 
   shouldJoin({ state, now }: View<S>, { ahead }: Place): boolean {
-    return (
-      !this.#ledger.branch.store.hasWriteBudget ||
-      this.#joining.shouldJoin(state, ahead.length, now.earliest, this.#isInCrowd(state))
-    );
+    const { hasWriteBudget, isTrafficHeavy = false } = this.#ledger.branch.store;
+    const others = { isInCrowd: this.#isInCrowd(state), isTrafficHeavy };
+    return !hasWriteBudget || this.#joining.shouldJoin(state, ahead.length, now.earliest, others);
   }
 
   /** Whether there are writes left for a turn, beyond those that releases need. */

@@ -167,7 +167,7 @@ class Rounds<T> {
       const windowMs =
         this.#round === 0 ? 0 : clamp(tookMs, 1, SECOND) * Math.min(2 ** this.#round, 2 * (urgentAmong - 1));
       await this.#pause(Math.random() * Math.min(windowMs, LONGEST_BACKOFF_MS));
-    } else if (isRateLimit(setback.error)) await this.#time.sitOut(setback.error, this.#branch.store.isCrowded);
+    } else if (isRateLimit(setback.error)) await this.#time.sitOut(setback.error, this.#branch.store.isTrafficHeavy);
     else if (!isRefused)
       await this.#pause(jitter(Math.min(FIRST_BACKOFF_MS * 2 ** this.#faults++, LONGEST_BACKOFF_MS)));
   }

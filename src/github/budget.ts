@@ -12,12 +12,12 @@ export interface Left {
   renewsInMs: number;
 }
 
-const CROWD = { requests: 10, withinMs: 2 * SECOND };
+const HEAVY_TRAFFIC = { requests: 10, withinMs: 2 * SECOND };
 
 /** What is left of each budget, as the last reply from that API told it. */
 export class Budget {
   /** Whether many others were making requests just before the last reply. */
-  isCrowded = false;
+  isTrafficHeavy = false;
   #seenAt = 0;
   readonly #seen = new Map<string, { requests: number; limit: number; renewsAt: number }>();
 
@@ -31,9 +31,9 @@ export class Budget {
     const [api, requests, limit] = [headers["x-ratelimit-resource"], number("remaining"), number("limit")];
     if (api === undefined) return;
     const renewsAt = monotonicNow() + number("reset") * SECOND - dateOf(headers);
-    this.isCrowded =
-      (this.#seen.get(String(api))?.requests ?? 0) - requests >= CROWD.requests &&
-      monotonicNow() - this.#seenAt < CROWD.withinMs;
+    this.isTrafficHeavy =
+      (this.#seen.get(String(api))?.requests ?? 0) - requests >= HEAVY_TRAFFIC.requests &&
+      monotonicNow() - this.#seenAt < HEAVY_TRAFFIC.withinMs;
     this.#seenAt = monotonicNow();
     if (limit > 0 && Number.isFinite(requests + renewsAt)) this.#seen.set(String(api), { requests, limit, renewsAt });
   }

@@ -62,7 +62,7 @@ export interface Store {
    * Whether many others are using the same budget at this moment.
    * @internal
    */
-  readonly isCrowded?: boolean;
+  readonly isTrafficHeavy?: boolean;
   /**
    * How long to pause between reads, so as to leave the share `reserve` of the store's budget alone.
    * @internal

@@ -61,14 +61,14 @@ export class RetryTime {
   }
 
   /** Waits for a rate limit to lift, or throws it at once if there is no time for that. */
-  async sitOut(limit: TransientError, isCrowded = false): Promise<void> {
+  async sitOut(limit: TransientError, isTrafficHeavy = false): Promise<void> {
     const operation = this.#operation;
     // Where GitHub does not say when a limit lifts, it asks for a longer pause each time.
     const retryAfterMs = (limit.retryAfterMs ?? 0) * (limit.isGuess ? 2 ** Math.min(this.#guesses++, 4) : 1);
     const pauseMs =
       retryAfterMs +
       Math.random() *
-        Math.min(operation.resumeWithinMs ?? SECOND, isCrowded ? Infinity : retryAfterMs, CROWD_RETURN_MS);
+        Math.min(operation.resumeWithinMs ?? SECOND, isTrafficHeavy ? Infinity : retryAfterMs, CROWD_RETURN_MS);
     if (operation.outlastsLimits && monotonicNow() - this.#startedAt < LONGEST_LIMIT_MS) {
       this.#until = monotonicNow() + pauseMs + RETRY_MS;
     }

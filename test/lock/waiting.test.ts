@@ -294,3 +294,31 @@ test(
     expect(github.requests.slice(before).map(({ isWrite }) => Boolean(isWrite))).toEqual([false, true]);
   }),
 );
+
+test.each([
+  { traffic: "light", requestsByOthers: 0, afterTheLoss: ["read", "write"] },
+  { traffic: "heavy", requestsByOthers: 20, afterTheLoss: ["read", "read", "write"] },
+])(
+  "one who loses a race to join in $traffic traffic goes on with $afterTheLoss",
+  ({ requestsByOthers, afterTheLoss }) =>
+    inWorld(async ({ client, github, repo }) => {
+      const limits = (github.limits = new RateLimits());
+      await client().acquire("k");
+      const waiters = [];
+      for (let count = 0; count < 4; count++) {
+        waiters.push(client().tryAcquire("k", { wait: "1m" }));
+        await sleep(3000);
+      }
+      const steps = () =>
+        github.requests.filter(({ token }) => token === "own").map(({ isWrite }) => (isWrite ? "write" : "read"));
+      github.fault = ({ token }) => {
+        if (token !== "own" || steps().join() !== "read,write") return;
+        repo.append("lock__k", repo.heads.get("lock__k").message);
+        limits.spend("rest", requestsByOthers, github.now());
+      };
+      waiters.push(client({ token: "own" }).tryAcquire("k", { wait: "1m" }));
+      await sleep(3000);
+      expect(steps()).toEqual(["read", "write", ...afterTheLoss]);
+      await Promise.all(waiters);
+    })(),
+);

@@ -49,8 +49,8 @@ export class GitHubStore implements Store {
     return this.#client.budget.isLimited;
   }
 
-  get isCrowded(): boolean {
-    return this.#client.budget.isCrowded;
+  get isTrafficHeavy(): boolean {
+    return this.#client.budget.isTrafficHeavy;
   }
 
   thriftyPauseMs(reserve: number): number {
