@@ -31,7 +31,7 @@ const RUSH_MS_A_PLACE = 10 * SECOND;
 const CROWD_MS_A_PLACE = 30 * SECOND;
 /**
  * Otherwise there is none until a race to join is lost. It then grows from this, by a factor with each loss. In light
- * traffic the first loss was to a single rival, who has finished, so the best moment to try again is at once.
+ * traffic and a short line, the first loss was to a single rival who has finished, so it tries again at once.
  */
 const RACE = { msAPlace: 20, factor: 4 };
 
@@ -113,7 +113,7 @@ export class Joining {
       ({ joins, withinMs }) => line.filter(({ since }) => since > now - withinMs).length >= joins,
     );
     if (isInCrowd && (isBusy || isRush)) return { until: within(places * CROWD_MS_A_PLACE), isAway: true };
-    const isRace = this.#tries > (isTrafficHeavy ? 0 : 1);
+    const isRace = this.#tries > (isTrafficHeavy || isLong ? 0 : 1);
     const raceMs = isRace ? Math.min(RACE.msAPlace * RACE.factor ** this.#tries, LONGEST_TURN_MS.blind) : 0;
     return { until: within(places * (isBusy || isRush ? RUSH_MS_A_PLACE : raceMs)), isAway: false };
   }
