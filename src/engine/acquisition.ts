@@ -14,7 +14,7 @@ import { placeOf, served, type Place } from "./line.js";
 import { ownWayAmong, takenHere } from "./own-holds.js";
 import { Pacing } from "./pacing.js";
 import { noteForPostStep } from "./post-step.js";
-import { leaveLine, withdraw, writerOf } from "./release.js";
+import { cleaningUp, leaveLine, withdraw, writerOf } from "./release.js";
 import type { Hold, State, View, Waiter } from "./state.js";
 import { waitFor, type Look, type NotYet, type Waiting } from "./waiting.js";
 
@@ -135,7 +135,7 @@ export class Acquisition<S extends State> {
       return { result: undefined, write: { state, change: { event: "leave", by: this.#by, id } }, urgentAmong: 2 };
     };
     try {
-      const operation = { ...this.ledger.operation(), deadline: monotonicNow() + LEAVING_MS };
+      const operation = cleaningUp(this.waiting, LEAVING_MS);
       if (this.ledger.shows(id)) await this.ledger.update(operation, rule, { from: "known" });
       this.#forget();
     } catch {
@@ -146,9 +146,14 @@ export class Acquisition<S extends State> {
   /** Undoes whatever this acquisition wrote. */
   async withdraw(cause: unknown): Promise<void> {
     const isOnlyInLine = !this.#isUnsettled && !this.#mayHold && this.#claim.end && this.ledger.shows(this.waiter.id);
-    if (isOnlyInLine) return (await leaveLine(this.ledger, this.waiter.id, this.#by)) ? this.#forget() : undefined;
+    if (isOnlyInLine)
+      return (await leaveLine(this.ledger, this.waiter.id, this.#by, this.waiting)) ? this.#forget() : undefined;
     const hasWritten = this.#isUnsettled || this.#mayHold;
-    if (!hasWritten || !this.#claim.end || (await withdraw(this.ledger, this.#claim, this.#mayHold, cause)))
+    if (
+      !hasWritten ||
+      !this.#claim.end ||
+      (await withdraw(this.ledger, this.#claim, this.#mayHold, cause, this.waiting))
+    )
       this.#forget();
   }
 

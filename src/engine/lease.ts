@@ -145,7 +145,7 @@ export class Lease<S extends State> implements Lock {
 
   /** Releases after the failure `cause`, without keeping that failure waiting for long. */
   async abandon(cause: unknown): Promise<void> {
-    await withdraw(this.#ledger, this.#claim, true, cause);
+    await withdraw(this.#ledger, this.#claim, true, cause, this.#ledger.operation());
     this.#finish();
   }
 

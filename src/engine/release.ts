@@ -117,17 +117,22 @@ function standingAt(askedAt: number, seen: Hold[], now: StoreTime): (hold: Hold,
   };
 }
 
+/** Cleaning up after `call` has `ms` of its own, since the call's time may be up, or the call cancelled. */
+export function cleaningUp({ key, log, deadline = Infinity }: Operation, ms: number): Operation {
+  return { key, log, deadline: monotonicNow() + ms, usedOvertimeMs: Math.max(0, monotonicNow() - deadline) };
+}
+
 /**
- * Takes back an acquisition that failed, in time of its own, since the call's may be up or cancelled.
- * Answers whether nothing is left. Throws `OUTCOME_UNKNOWN` if a hold may be.
+ * Takes back an acquisition that failed, and answers whether nothing is left. Throws `OUTCOME_UNKNOWN` if a hold may be.
  */
 export async function withdraw<S extends State>(
   ledger: Ledger<S>,
   { hold, end, key = ledger.name }: Claim<S>,
   mayHold: boolean,
   cause: unknown,
+  call: Operation,
 ): Promise<boolean> {
-  const operation = { ...ledger.operation(), key, deadline: monotonicNow() + (mayHold ? WITHDRAWAL_MS : SECOND) };
+  const operation = { ...cleaningUp(call, mayHold ? WITHDRAWAL_MS : SECOND), key };
   try {
     await releaseById(ledger, hold.id, end, { ...writerOf(hold), message: "" }, operation);
     return true;
@@ -146,7 +151,12 @@ export async function withdraw<S extends State>(
  * once, which must not use up the writes that the holder needs. So each waits a moment first, and one whose job is on
  * record does not insist: the end of that job takes it out too.
  */
-export async function leaveLine<S extends State>(ledger: Ledger<S>, id: string, by: Who): Promise<boolean> {
+export async function leaveLine<S extends State>(
+  ledger: Ledger<S>,
+  id: string,
+  by: Who,
+  call: Operation,
+): Promise<boolean> {
   try {
     const { line } = ledger.view().state;
     const place = line.findIndex((waiter) => waiter.id === id);
@@ -157,7 +167,7 @@ export async function leaveLine<S extends State>(ledger: Ledger<S>, id: string, 
         await sleep(Math.random() * Math.min((line.length - 1) * LEAVING.msAWaiter, LEAVING.spreadMs));
     }
     let tries = 0;
-    const operation = { ...ledger.operation(), deadline: monotonicNow() + SECOND };
+    const operation = cleaningUp(call, SECOND);
     return await ledger.update(operation, ({ state }) => {
       const write = hasJob && ++tries > LEAVING.tries ? undefined : leave(state, id, { ...by, message: "" });
       return { result: true, write, mayLag: true };

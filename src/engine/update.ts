@@ -50,7 +50,10 @@ type Setback = Exclude<Appended, { outcome: "landed" }>;
 
 /** Lost races are no sign of trouble, so even a call that is out of time gets this many rounds. */
 const FREE_ROUNDS = 4;
-/** It gets this long for them, and to see the winner through lagging reads. */
+/**
+ * It gets this long past its deadline for them, and to see the winner through lagging reads. That is for all of the
+ * call's updates together, and its cleaning up gets only what is left.
+ */
 const RACE_OVERTIME_MS = 6 * SECOND;
 const FIRST_BACKOFF_MS = 250;
 const LONGEST_BACKOFF_MS = 8 * SECOND;
@@ -85,6 +88,7 @@ class Rounds<T> {
   readonly #operation: Operation;
   readonly #unsettled: UnsettledWrites<T>;
   readonly #time: RetryTime;
+  readonly #overtimeEndsAt: number;
   readonly #startedAt = monotonicNow();
   #readAt = -Infinity;
   #round = 0;
@@ -97,6 +101,8 @@ class Rounds<T> {
     this.#operation = operation;
     this.#unsettled = unsettled;
     this.#time = new RetryTime(operation);
+    const { deadline = Infinity, usedOvertimeMs = 0 } = operation;
+    this.#overtimeEndsAt = deadline + Math.max(0, RACE_OVERTIME_MS - usedOvertimeMs);
   }
 
   async run(head: Commit | undefined, decide: Decide<T>): Promise<T> {
@@ -162,7 +168,7 @@ class Rounds<T> {
     if (isRefused && this.#wasRefused) throw setback.error;
     this.#wasRefused = isRefused;
     if (setback.outcome === "conflict") {
-      this.#time.allowOnce(Math.min(this.#branch.store.lagMs, RACE_OVERTIME_MS));
+      this.#time.allowOnce(Math.min(this.#branch.store.lagMs, RACE_OVERTIME_MS, this.#overtimeEndsAt - monotonicNow()));
       // At random, and in proportion to a write's length, which is the window in which writers collide.
       const windowMs =
         this.#round === 0 ? 0 : clamp(tookMs, 1, SECOND) * Math.min(2 ** this.#round, 2 * (urgentAmong - 1));
@@ -200,7 +206,7 @@ class Rounds<T> {
     if (hasMoved) this.#faults = 0;
     if (hasMoved && setback.outcome === "conflict") this.#time.renew();
     const { key, deadline } = this.#operation;
-    const hasFreeRound = this.#round < FREE_ROUNDS && monotonicNow() < (deadline ?? Infinity) + RACE_OVERTIME_MS;
+    const hasFreeRound = this.#round < FREE_ROUNDS && monotonicNow() < this.#overtimeEndsAt;
     if (this.#time.remainingMs > 0 || (hasMoved && hasFreeRound)) return;
     if (setback.outcome !== "conflict") throw setback.error;
     const wording: Wording = (words) =>

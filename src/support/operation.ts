@@ -19,6 +19,8 @@ export interface Operation {
   readonly signal?: AbortSignal | undefined;
   /** Monotonic time after which no retry or pause begins. */
   readonly deadline?: number | undefined;
+  /** For a step that cleans up after its call: how far past that call's deadline it began. */
+  readonly usedOvertimeMs?: number;
   /** Waits for a rate limit to lift even where that takes longer than it would retry for. */
   readonly outlastsLimits?: boolean;
   /** It resumes at a random moment within this time after a rate limit has lifted. By default a second. */

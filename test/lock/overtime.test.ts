@@ -35,3 +35,33 @@ test(
     expect(clock.elapsed - startedAt).toBeLessThan(1000 + 2000 + 6000 + 4000);
   }),
 );
+
+/** A lost race whose winner no read ever shows. */
+const UNSEEN_WINNER = { reply: { status: 422, body: { message: "Update is not a fast forward" } } };
+/** The wait, a lost race and undoing, and a few requests on a fast link. */
+const ONE_OVERTIME_MS = 1000 + 6000 + 4000 + 1000;
+
+test(
+  "undoing gets no second overtime for its own lost races",
+  inWorld(async ({ client, clock, github }) => {
+    await (await client().acquire("k")).release();
+    github.fault = ({ movesBranch }) => (movesBranch ? UNSEEN_WINNER : undefined);
+    const startedAt = clock.elapsed;
+    await failure(client().acquire("k", { wait: "1s" }), "OUTCOME_UNKNOWN");
+    expect(clock.elapsed - startedAt).toBeLessThan(ONE_OVERTIME_MS);
+  }),
+);
+
+test(
+  "the keys of a pool share one overtime",
+  inWorld(async ({ client, clock, github, repo }) => {
+    for (const key of "ab") await (await client().acquire(key)).release();
+    await client().acquire("other");
+    const startedAt = clock.elapsed;
+    // The winner of the first key shows only after seconds, and that of the second never.
+    void sleep(3500).then(() => repo.append("lock__a", repo.heads.get("lock__other").message));
+    github.fault = ({ movesBranch }) => (movesBranch ? UNSEEN_WINNER : undefined);
+    await failure(client().acquireAny(["a", "b"], { wait: "1s" }), "OUTCOME_UNKNOWN");
+    expect(clock.elapsed - startedAt).toBeLessThan(ONE_OVERTIME_MS);
+  }),
+);
