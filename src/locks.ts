@@ -1,14 +1,14 @@
 // `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
 import * as v from "valibot";
 import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
-import type { Lock } from "./engine/lease.js";
-import type { Ledgers, Listed } from "./engine/ledgers.js";
-import { namesUnder } from "./engine/names.js";
-import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/options.js";
-import { releasePending } from "./engine/post-step.js";
-import { prune } from "./engine/removal.js";
-import type { State } from "./engine/state.js";
-import { beginWaiting, waitEntries, type WaitOptions } from "./engine/waiting.js";
+import type { Lock } from "./engine/hold/lease.js";
+import type { Ledgers, Listed } from "./engine/commit/ledgers.js";
+import { namesUnder } from "./engine/commit/names.js";
+import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/hold/options.js";
+import { releasePending } from "./engine/hold/post-step.js";
+import { prune } from "./engine/commit/removal.js";
+import type { State } from "./engine/record/state.js";
+import { beginWaiting, waitEntries, type WaitOptions } from "./engine/wait/waiting.js";
 import { readAudit, type Audit, type AuditOptions } from "./history/audit.js";
 import { mayConcern, type Source } from "./history/commits.js";
 import { readHistory, type HistoryEntry, type HistoryOptions } from "./history/entries.js";

@@ -7,7 +7,7 @@ import { formatDuration } from "../../src/support/duration.js";
 import { messageOf, safeLine, safeMarkdown, safeUrl } from "../../src/support/text.js";
 import { invalid, text, useKeptInputs, warnOfEmpty, useInputNames, vocabulary, type InputNames } from "./inputs.js";
 import { Words } from "../../src/support/wording.js";
-import { OWN_HOLDS, ownHolds, takenHere } from "../../src/engine/own-holds.js";
+import { OWN_HOLDS, ownHolds, takenHere } from "../../src/engine/hold/own-holds.js";
 import { parseRepository, parseToken } from "../../src/github/address.js";
 import { naming } from "../../src/support/errors.js";
 

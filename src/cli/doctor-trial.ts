@@ -1,6 +1,6 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
 import { type Connection } from "../engine/connect.js";
-import { removeIfUnused } from "../engine/removal.js";
+import { removeIfUnused } from "../engine/commit/removal.js";
 import { acquireAny, keysOf, type Key } from "../lock/acquire.js";
 import { parseAcquireOptions } from "../lock/options.js";
 import { GitHubStore } from "../store/github/store.js";

@@ -2,7 +2,7 @@
 import type { Command } from "commander";
 import { setFlagsFromString } from "node:v8";
 import type { ConnectionOptions } from "../engine/connect.js";
-import type { WaitOptions } from "../engine/waiting.js";
+import type { WaitOptions } from "../engine/wait/waiting.js";
 import { auditFormat, auditLines } from "../history/report/format.js";
 import type { LockStatus } from "../lock/status.js";
 import { countRecipes, createLocks, type Locks } from "../locks.js";

@@ -1,7 +1,7 @@
 // lock, run, unlock, post-unlock, assert, renew
 import type { Command } from "commander";
 import { connect } from "../engine/connect.js";
-import type { ReleaseOptions } from "../engine/options.js";
+import type { ReleaseOptions } from "../engine/hold/options.js";
 import { keysOf, parseKeys, withHolds } from "../lock/acquire.js";
 import type { AcquireOptions, ReleaseTarget } from "../lock/options.js";
 import { describeGroup, keysIn, pairUp } from "../lock/several.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { WaitOptions } from "../engine/waiting.js";
+import type { WaitOptions } from "../engine/wait/waiting.js";
 import { createSequence } from "../recipes/sequence/api.js";
 import { define, withWaitFlags } from "./command.js";
 import { printPruned, withPruneFlags, type PruneFlags } from "./inspect-commands.js";

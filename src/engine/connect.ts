@@ -15,7 +15,7 @@ import { LockError, wordedError } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { safeLog, type Log, type Logger } from "../support/logger.js";
 import type { Wording } from "../support/wording.js";
-import { Liveness } from "./liveness.js";
+import { Liveness } from "./commit/liveness.js";
 import { checkUnknownOptions } from "./unknown-options.js";
 
 /** Where the locks are, and who is calling. In GitHub Actions every option has a default. */

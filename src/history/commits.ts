@@ -1,7 +1,7 @@
 // Reading a record's commits, and what changed from one to the next.
-import { isReadable, type Entry, type Kind, type Unreadable } from "../engine/kind.js";
-import type { Ledger } from "../engine/ledger.js";
-import type { EndedBy, Hold, State } from "../engine/state.js";
+import { isReadable, type Entry, type Kind, type Unreadable } from "../engine/record/kind.js";
+import type { Ledger } from "../engine/commit/ledger.js";
+import type { EndedBy, Hold, State } from "../engine/record/state.js";
 import type { Commit } from "../store/store.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";

@@ -1,9 +1,9 @@
 // From a record's commits to its holds. It is read from the newest commit back, so a hold's end is met before its
 // start, and nothing is remembered of a commit but the holds that stood in it.
-import { holderOf } from "../engine/holds.js";
-import { isReadable, type Entry } from "../engine/kind.js";
-import type { Ledger } from "../engine/ledger.js";
-import type { Hold, State } from "../engine/state.js";
+import { holderOf } from "../engine/record/holds.js";
+import { isReadable, type Entry } from "../engine/record/kind.js";
+import type { Ledger } from "../engine/commit/ledger.js";
+import type { Hold, State } from "../engine/record/state.js";
 import type { Commit } from "../store/store.js";
 import type { Holder } from "../support/holder.js";
 import { defined } from "../support/objects.js";

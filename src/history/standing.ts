@@ -1,8 +1,8 @@
 // What stands in records of any kind at this moment.
-import { holderOf, waiterOf } from "../engine/holds.js";
-import type { Listed } from "../engine/ledgers.js";
-import { stillWaiting } from "../engine/line.js";
-import type { Hold, State } from "../engine/state.js";
+import { holderOf, waiterOf } from "../engine/record/holds.js";
+import type { Listed } from "../engine/commit/ledgers.js";
+import { stillWaiting } from "../engine/wait/line.js";
+import type { Hold, State } from "../engine/record/state.js";
 import { hasCode } from "../support/errors.js";
 import type { Holder } from "../support/holder.js";
 import { defined } from "../support/objects.js";

@@ -1,15 +1,15 @@
 // Taking one key, any of several, or all of several.
 import * as v from "valibot";
 import { whoIs } from "../ci/caller.js";
-import { acquire, Acquisition, type AcquisitionOptions } from "../engine/acquisition.js";
+import { acquire, Acquisition, type AcquisitionOptions } from "../engine/hold/acquisition.js";
 import { KEY_PREFIX, type Connection } from "../engine/connect.js";
-import type { Lease, Lock } from "../engine/lease.js";
-import type { Ledger } from "../engine/ledger.js";
-import { Ledgers } from "../engine/ledgers.js";
-import { bindingOf, scoped } from "../engine/options.js";
-import { acquireFromPool, poolNameOf } from "../engine/pool.js";
-import type { Waiting } from "../engine/waiting.js";
-import { beginWaiting } from "../engine/waiting.js";
+import type { Lease, Lock } from "../engine/hold/lease.js";
+import type { Ledger } from "../engine/commit/ledger.js";
+import { Ledgers } from "../engine/commit/ledgers.js";
+import { bindingOf, scoped } from "../engine/hold/options.js";
+import { acquireFromPool, poolNameOf } from "../engine/hold/pool.js";
+import type { Waiting } from "../engine/wait/waiting.js";
+import { beginWaiting } from "../engine/wait/waiting.js";
 import { newId } from "../support/id.js";
 import * as input from "../support/input.js";
 import { compareText, settleAll } from "../support/objects.js";

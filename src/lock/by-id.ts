@@ -1,7 +1,7 @@
 // Asserting and renewing a hold from a process that has only its id.
 import { whoIs } from "../ci/caller.js";
-import { findHold, holderOf, renew } from "../engine/holds.js";
-import type { Hold, View } from "../engine/state.js";
+import { findHold, holderOf, renew } from "../engine/record/holds.js";
+import type { Hold, View } from "../engine/record/state.js";
 import { LockError } from "../support/errors.js";
 import { describeHolders, type Holder } from "../support/holder.js";
 import type { Key } from "./acquire.js";

@@ -3,8 +3,8 @@
 // That may be far back, and the search for it must not keep a free key from being taken. So it is cut short, and the
 // record notes where. A token then counts on from the time, which is past every earlier one. Only the ordinal needs the
 // rest of the search, and whoever needs the ordinal finishes it.
-import { isReadable } from "../engine/kind.js";
-import type { Ledger } from "../engine/ledger.js";
+import { isReadable } from "../engine/record/kind.js";
+import type { Ledger } from "../engine/commit/ledger.js";
 import type { Commit } from "../store/store.js";
 import { wordedError } from "../support/errors.js";
 import { setRecent } from "../support/objects.js";

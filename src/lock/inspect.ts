@@ -1,8 +1,8 @@
 // Looking at keys without taking them.
-import { holderOf } from "../engine/holds.js";
-import type { Listed } from "../engine/ledgers.js";
-import type { Waiting } from "../engine/waiting.js";
-import { waitUntilGone } from "../engine/watch.js";
+import { holderOf } from "../engine/record/holds.js";
+import type { Listed } from "../engine/commit/ledgers.js";
+import type { Waiting } from "../engine/wait/waiting.js";
+import { waitUntilGone } from "../engine/hold/until-gone.js";
 import { hasCode } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
 import type { Operation } from "../support/operation.js";

@@ -3,7 +3,7 @@ import type { Duration } from "../support/duration.js";
 import { wordedError } from "../support/errors.js";
 import type { Holder } from "../support/holder.js";
 import * as input from "../support/input.js";
-import { holdEntries, releaseEntries, type ReleaseOptions } from "../engine/options.js";
+import { holdEntries, releaseEntries, type ReleaseOptions } from "../engine/hold/options.js";
 import { MAX_HOLDERS } from "./rules.js";
 import type { Wording } from "../support/wording.js";
 

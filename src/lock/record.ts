@@ -13,9 +13,9 @@ import {
 } from "../support/commit-message.js";
 import { byteLength, excerpt } from "../support/text.js";
 import type { Who } from "../ci/caller.js";
-import { timeOf } from "../engine/holds.js";
-import { leanerLines } from "../engine/line.js";
-import type { Entry, Unreadable } from "../engine/kind.js";
+import { timeOf } from "../engine/record/holds.js";
+import { leanerLines } from "../engine/wait/line.js";
+import type { Entry, Unreadable } from "../engine/record/kind.js";
 import {
   STORED,
   UNUSED,
@@ -25,7 +25,7 @@ import {
   type State,
   type Step,
   type Waiter,
-} from "../engine/state.js";
+} from "../engine/record/state.js";
 
 const EXCERPT_LENGTH = 60;
 

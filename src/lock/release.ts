@@ -1,12 +1,12 @@
 // Ending holds on a key, by id, by owner or by force.
 import { whoIs } from "../ci/caller.js";
-import { holderOf } from "../engine/holds.js";
-import { isReadable } from "../engine/kind.js";
-import type { Ledgers } from "../engine/ledgers.js";
-import type { ReleaseOptions } from "../engine/options.js";
-import { releaseAll, releaseById } from "../engine/release.js";
-import { removeAfterRelease } from "../engine/removal.js";
-import type { Hold } from "../engine/state.js";
+import { holderOf } from "../engine/record/holds.js";
+import { isReadable } from "../engine/record/kind.js";
+import type { Ledgers } from "../engine/commit/ledgers.js";
+import type { ReleaseOptions } from "../engine/hold/options.js";
+import { releaseAll, releaseById } from "../engine/hold/release.js";
+import { removeAfterRelease } from "../engine/commit/removal.js";
+import type { Hold } from "../engine/record/state.js";
 import { describeHolders } from "../support/holder.js";
 import { monotonicNow, sleep } from "../support/time.js";
 import type { Key } from "./acquire.js";

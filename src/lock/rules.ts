@@ -1,10 +1,10 @@
 // Who may hold a key, and what taking and releasing do to it. Pure functions.
 import type { Who } from "../ci/caller.js";
-import { findHold, holderOf, isHeldByAnotherTool, nextFencingToken, without } from "../engine/holds.js";
-import type { Claim, Kind } from "../engine/kind.js";
-import { AT_ONCE, join } from "../engine/line.js";
-import { writerOf } from "../engine/release.js";
-import { UNUSED, type Ending, type Hold, type Step } from "../engine/state.js";
+import { findHold, holderOf, isHeldByAnotherTool, nextFencingToken, without } from "../engine/record/holds.js";
+import type { Claim, Kind } from "../engine/record/kind.js";
+import { AT_ONCE, join } from "../engine/wait/line.js";
+import { writerOf } from "../engine/hold/release.js";
+import { UNUSED, type Ending, type Hold, type Step } from "../engine/record/state.js";
 import { LockError, wordedError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
 import { recoverCounters } from "./counters.js";

@@ -1,5 +1,5 @@
 // Several keys at once, for the command line and the action, where a group's ids travel as one list.
-import type { Lock } from "../engine/lease.js";
+import type { Lock } from "../engine/hold/lease.js";
 import { LockError } from "../support/errors.js";
 import { splitList } from "../support/input.js";
 

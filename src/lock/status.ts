@@ -1,6 +1,6 @@
-import { holderOf, waiterOf } from "../engine/holds.js";
-import { stillWaiting } from "../engine/line.js";
-import type { View } from "../engine/state.js";
+import { holderOf, waiterOf } from "../engine/record/holds.js";
+import { stillWaiting } from "../engine/wait/line.js";
+import type { View } from "../engine/record/state.js";
 import type { Holder } from "../support/holder.js";
 import type { Waiter } from "../support/waiter.js";
 import type { LockState } from "./record.js";

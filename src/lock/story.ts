@@ -1,5 +1,5 @@
 // What a key's commits meant.
-import { releaseByForce, type Story } from "../engine/story.js";
+import { releaseByForce, type Story } from "../engine/record/story.js";
 import { isOurs, type LockState } from "./record.js";
 
 export const story: Story<LockState> = {

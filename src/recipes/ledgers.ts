@@ -1,7 +1,7 @@
 // The records of every recipe, for a list, an audit or a pruning that covers all.
 import type { Connection } from "../engine/connect.js";
-import { Ledgers } from "../engine/ledgers.js";
-import type { State } from "../engine/state.js";
+import { Ledgers } from "../engine/commit/ledgers.js";
+import type { State } from "../engine/record/state.js";
 import { DEPLOY } from "./deploy/rules.js";
 import { QUEUE } from "./queue/rules.js";
 import { sequenceKind } from "./sequence/rules.js";

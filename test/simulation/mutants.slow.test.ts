@@ -5,7 +5,7 @@ import { buildSimulation, type Mutation } from "./runner.js";
 /** With what the simulation must then report. */
 const MUTANTS: Record<string, [Mutation, RegExp]> = {
   "every commit has the same id": [
-    ["src/engine/update.ts", "const commitId = newId();", 'const commitId = "same";'],
+    ["src/engine/commit/update.ts", "const commitId = newId();", 'const commitId = "same";'],
     /./,
   ],
   "a release ends any hold": [
@@ -13,32 +13,35 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /alive and not its own|twice|too many holders/,
   ],
   "an unclear write is taken to be over": [
-    ["src/engine/update.ts", "outcome: appended.outcome", 'outcome: "refused"'],
+    ["src/engine/commit/update.ts", "outcome: appended.outcome", 'outcome: "refused"'],
     /./,
   ],
   "an unclear write is not looked for": [
-    ["src/engine/unsettled-writes.ts", "commit.message.includes(commitId)", "false"],
+    ["src/engine/commit/unsettled-writes.ts", "commit.message.includes(commitId)", "false"],
     /./,
   ],
   "a ttl goes by the local clock": [
-    ["src/engine/holds.ts", "expiresAt <= now.earliest", "expiresAt <= Date.now()"],
+    ["src/engine/record/holds.ts", "expiresAt <= now.earliest", "expiresAt <= Date.now()"],
     /./,
   ],
   "nobody waits for those ahead in line": [
-    ["src/engine/acquisition.ts", "turn.at <= now.earliest", "true"],
+    ["src/engine/hold/acquisition.ts", "turn.at <= now.earliest", "true"],
     /passed over|overtook/,
   ],
   "a wait overruns by ten minutes": [
-    ["src/engine/waiting.ts", "startedAt + wait :", "startedAt + wait + 600_000 :"],
+    ["src/engine/wait/waiting.ts", "startedAt + wait :", "startedAt + wait + 600_000 :"],
     /past its deadline/,
   ],
-  "a removal does not pause": [["src/engine/removal.ts", "if (leadMs > 0)", "if (false)"], /fencing token \d+ follows/],
+  "a removal does not pause": [
+    ["src/engine/commit/removal.ts", "if (leadMs > 0)", "if (false)"],
+    /fencing token \d+ follows/,
+  ],
   "a forced release ends whoever holds by then": [
-    ["src/engine/release.ts", "=> hasStood(hold, asked)", "=> true"],
+    ["src/engine/hold/release.ts", "=> hasStood(hold, asked)", "=> true"],
     /after it was asked for/,
   ],
   "a pool has no line": [
-    ["src/engine/pool.ts", "if (ahead.length <= rooms) return place;", "return place;"],
+    ["src/engine/hold/pool.ts", "if (ahead.length <= rooms) return place;", "return place;"],
     /overtook .* for pool/,
   ],
   "a queue's worker does not wait its turn": [
@@ -50,7 +53,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /overtook .* for environment/,
   ],
   "nobody asks about a waiter's job": [
-    ["src/engine/liveness.ts", "job === undefined ? undefined : { attempt: LATEST_ATTEMPT, job }", "undefined"],
+    ["src/engine/commit/liveness.ts", "job === undefined ? undefined : { attempt: LATEST_ATTEMPT, job }", "undefined"],
     /stood idle|Gave up/,
   ],
   "the git store takes a push that was cut short to be over": [

@@ -1,10 +1,10 @@
 // Recording how a deployment ended, in GitHub's deployment records. It is done while the environment is still held,
 // so that the records are in the order of the deployments.
 import type { Connection } from "../../engine/connect.js";
-import { findHold } from "../../engine/holds.js";
-import type { Lease } from "../../engine/lease.js";
-import type { Ledgers } from "../../engine/ledgers.js";
-import { pendingOf, successOf } from "../../engine/post-step.js";
+import { findHold } from "../../engine/record/holds.js";
+import type { Lease } from "../../engine/hold/lease.js";
+import type { Ledgers } from "../../engine/commit/ledgers.js";
+import { pendingOf, successOf } from "../../engine/hold/post-step.js";
 import type { DeploymentStatus } from "../../github/deployments.js";
 import { hasCode } from "../../support/errors.js";
 import { settleAll } from "../../support/objects.js";

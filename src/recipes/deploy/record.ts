@@ -1,7 +1,7 @@
 // The record of the deploy locks. The freeze and every environment share it, so one swap decides on them all.
 import * as v from "valibot";
-import { timeOf } from "../../engine/holds.js";
-import { STORED, UNUSED, type Hold, type State, type Waiter } from "../../engine/state.js";
+import { timeOf } from "../../engine/record/holds.js";
+import { STORED, UNUSED, type Hold, type State, type Waiter } from "../../engine/record/state.js";
 import { Integer } from "../../support/commit-message.js";
 import { codecOf } from "../envelope.js";
 

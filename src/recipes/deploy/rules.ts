@@ -1,10 +1,10 @@
 // Who may lock, freeze and deploy, and what each does to the record. Pure functions.
 import type { Who } from "../../ci/caller.js";
-import { findHold, nextFencingToken, without } from "../../engine/holds.js";
-import type { Claim, Kind } from "../../engine/kind.js";
-import { AT_ONCE, join } from "../../engine/line.js";
-import { writerOf } from "../../engine/release.js";
-import { UNUSED, type Step } from "../../engine/state.js";
+import { findHold, nextFencingToken, without } from "../../engine/record/holds.js";
+import type { Claim, Kind } from "../../engine/record/kind.js";
+import { AT_ONCE, join } from "../../engine/wait/line.js";
+import { writerOf } from "../../engine/hold/release.js";
+import { UNUSED, type Step } from "../../engine/record/state.js";
 import { bestGuess } from "../../support/time.js";
 import { codec, type DeployHold, type DeployMode, type DeployState } from "./record.js";
 import { describeObstacles } from "./status.js";

@@ -1,5 +1,5 @@
 // The deploy locks as callers see them.
-import { holderOf } from "../../engine/holds.js";
+import { holderOf } from "../../engine/record/holds.js";
 import { describeHolders } from "../../support/holder.js";
 import { defined } from "../../support/objects.js";
 import { formatTime } from "../../support/time.js";

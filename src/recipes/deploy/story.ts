@@ -1,7 +1,7 @@
 // What the commits of the deploy locks meant.
 import * as v from "valibot";
 import type { Who } from "../../ci/caller.js";
-import { releaseByForce, type Story } from "../../engine/story.js";
+import { releaseByForce, type Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { DeployHold, DeployState } from "./record.js";
 

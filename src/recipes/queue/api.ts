@@ -1,11 +1,17 @@
 import * as v from "valibot";
 import { whoIs } from "../../ci/caller.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import { Ledgers } from "../../engine/ledgers.js";
-import { holdEntries, scoped } from "../../engine/options.js";
-import { pendingOf, postStepEntries, releasePending, successOf, type PostStepOptions } from "../../engine/post-step.js";
-import { releaseById } from "../../engine/release.js";
-import { waitEntries } from "../../engine/waiting.js";
+import { Ledgers } from "../../engine/commit/ledgers.js";
+import { holdEntries, scoped } from "../../engine/hold/options.js";
+import {
+  pendingOf,
+  postStepEntries,
+  releasePending,
+  successOf,
+  type PostStepOptions,
+} from "../../engine/hold/post-step.js";
+import { releaseById } from "../../engine/hold/release.js";
+import { waitEntries } from "../../engine/wait/waiting.js";
 import type { AcquireOptions } from "../../lock/options.js";
 import { isHeld, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";

@@ -1,7 +1,7 @@
 // A queue's jobs with their payloads, which are read from the commits that created them.
 import * as v from "valibot";
-import { isReadable } from "../../engine/kind.js";
-import type { Ledger } from "../../engine/ledger.js";
+import { isReadable } from "../../engine/record/kind.js";
+import type { Ledger } from "../../engine/commit/ledger.js";
 import { Integer } from "../../support/commit-message.js";
 import { LockError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";

@@ -1,6 +1,6 @@
 // A job queue's record. A payload stands only in the commit that creates its job; the head points at those commits.
 import * as v from "valibot";
-import { STORED, UNUSED, type Hold, type State } from "../../engine/state.js";
+import { STORED, UNUSED, type Hold, type State } from "../../engine/record/state.js";
 import { Integer, storedSize, Timestamp } from "../../support/commit-message.js";
 import { codecOf } from "../envelope.js";
 

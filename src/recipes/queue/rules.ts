@@ -1,10 +1,10 @@
 // What creating, starting and ending a job do to a queue. Pure functions.
 import type { Who } from "../../ci/caller.js";
-import { holderOf } from "../../engine/holds.js";
-import type { Claim, Kind } from "../../engine/kind.js";
-import { AT_ONCE, join } from "../../engine/line.js";
-import { writerOf } from "../../engine/release.js";
-import { UNUSED, type Hold, type Step } from "../../engine/state.js";
+import { holderOf } from "../../engine/record/holds.js";
+import type { Claim, Kind } from "../../engine/record/kind.js";
+import { AT_ONCE, join } from "../../engine/wait/line.js";
+import { writerOf } from "../../engine/hold/release.js";
+import { UNUSED, type Hold, type Step } from "../../engine/record/state.js";
 import { describeHolders } from "../../support/holder.js";
 import { bestGuess } from "../../support/time.js";
 import { codec, storePayload, type QueueState } from "./record.js";

@@ -1,5 +1,5 @@
 // What a queue's commits meant. A hold is one worker's go at one job.
-import type { Release, Story } from "../../engine/story.js";
+import type { Release, Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { QueueState } from "./record.js";
 

@@ -1,11 +1,11 @@
 // Starting a queue's next job, and the loop that runs them all.
 import { whoIs } from "../../ci/caller.js";
-import { acquire, Acquisition } from "../../engine/acquisition.js";
-import type { Claim } from "../../engine/kind.js";
-import type { Lease } from "../../engine/lease.js";
-import type { Ledger } from "../../engine/ledger.js";
-import { bindingOf, type Lifetime } from "../../engine/options.js";
-import { beginWaiting } from "../../engine/waiting.js";
+import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
+import type { Claim } from "../../engine/record/kind.js";
+import type { Lease } from "../../engine/hold/lease.js";
+import type { Ledger } from "../../engine/commit/ledger.js";
+import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
+import { beginWaiting } from "../../engine/wait/waiting.js";
 import { hasCode } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import { excerpt, messageOf } from "../../support/text.js";

@@ -1,18 +1,18 @@
 import * as v from "valibot";
-import { acquire, Acquisition } from "../../engine/acquisition.js";
+import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import { Ledgers } from "../../engine/ledgers.js";
-import { pruneEntries } from "../../engine/options.js";
+import { Ledgers } from "../../engine/commit/ledgers.js";
+import { pruneEntries } from "../../engine/hold/options.js";
 import {
   noteForPostStep,
   pendingOf,
   postStepEntries,
   successOf,
   type PostStepOptions,
-} from "../../engine/post-step.js";
-import { startFor } from "../../engine/release.js";
-import { prune } from "../../engine/removal.js";
-import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/waiting.js";
+} from "../../engine/hold/post-step.js";
+import { startFor } from "../../engine/hold/release.js";
+import { prune } from "../../engine/commit/removal.js";
+import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/wait/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Duration } from "../../support/duration.js";
 import { newId } from "../../support/id.js";

@@ -1,7 +1,7 @@
 // A sequence's record: its legs in their declared order. The running leg is its holder, and the announced ones its line.
 import * as v from "valibot";
-import type { Kind } from "../../engine/kind.js";
-import { STORED, UNUSED, type Hold, type State } from "../../engine/state.js";
+import type { Kind } from "../../engine/record/kind.js";
+import { STORED, UNUSED, type Hold, type State } from "../../engine/record/state.js";
 import { Integer, Timestamp } from "../../support/commit-message.js";
 import { codecOf } from "../envelope.js";
 

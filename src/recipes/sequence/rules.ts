@@ -1,10 +1,10 @@
 // Whose turn it is, and what declaring, taking and ending one do to a sequence. Pure functions.
 import { whoIs, type Caller } from "../../ci/caller.js";
-import type { Claim, Kind } from "../../engine/kind.js";
-import type { Ruling } from "../../engine/ledger.js";
-import { AT_ONCE } from "../../engine/line.js";
-import { jobOf } from "../../engine/liveness.js";
-import { UNUSED, type Hold, type Step, type Waiter } from "../../engine/state.js";
+import type { Claim, Kind } from "../../engine/record/kind.js";
+import type { Ruling } from "../../engine/commit/ledger.js";
+import { AT_ONCE } from "../../engine/wait/line.js";
+import { jobOf } from "../../engine/commit/liveness.js";
+import { UNUSED, type Hold, type Step, type Waiter } from "../../engine/record/state.js";
 import { LATEST_ATTEMPT } from "../../github/jobs.js";
 import { LockError } from "../../support/errors.js";
 import { claimIdOf, codecFor, type Leg, type SequenceState } from "./record.js";

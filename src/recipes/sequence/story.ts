@@ -1,6 +1,6 @@
 // What a sequence's commits meant. A hold is one turn, from its start to its end.
-import type { Entry } from "../../engine/kind.js";
-import type { Story } from "../../engine/story.js";
+import type { Entry } from "../../engine/record/kind.js";
+import type { Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { Subject } from "../../support/subject.js";
 import type { Leg, SequenceState } from "./record.js";

@@ -1,0 +1,97 @@
+// Deleting a record's branch. It goes only while nobody needs it, and only if its head is still the one that was judged.
+import type { Commit } from "../../store/store.js";
+import { formatDuration } from "../../support/duration.js";
+import { hasCode } from "../../support/errors.js";
+import type { Operation } from "../../support/operation.js";
+import { SECOND, sleep } from "../../support/time.js";
+import { TOKENS_PER_MS, endingOf } from "../record/holds.js";
+import type { Ledger } from "./ledger.js";
+import type { Listed } from "./ledgers.js";
+import { stillWaiting } from "../wait/line.js";
+import type { State, View } from "../record/state.js";
+
+/** A token is ahead of the time by no more than a reply took. One that is further ahead is not waited for. */
+const LONGEST_LEAD_MS = 30 * SECOND;
+
+/** Answers why the branch stays, if it does. */
+export async function removeIfUnused<S extends State>(
+  ledger: Ledger<S>,
+  head: Commit,
+  operation: Operation,
+  isDryRun = false,
+): Promise<string | undefined> {
+  const view = await ledger.thoroughView(head, operation);
+  // The next branch seeds its fencing tokens from the time, which must have passed this one's last.
+  const leadMs = Math.floor((view.state.fencingToken ?? 0) / TOKENS_PER_MS) - view.now.earliest;
+  if (leadMs > LONGEST_LEAD_MS) return "its last fencing token is ahead of the clock";
+  const reason = await reasonToKeep(ledger, view, operation);
+  if (reason !== undefined || isDryRun) return reason;
+  if (leadMs > 0) await sleep(leadMs, operation.signal);
+  return (await ledger.branch.remove(head, operation)) ? undefined : "it has just come into use";
+}
+
+async function reasonToKeep<S extends State>(
+  { kind, connection: { liveness } }: Ledger<S>,
+  view: View<S>,
+  operation: Operation,
+): Promise<string | undefined> {
+  const awaited = stillWaiting(kind, view).length > 0 ? "someone waits for it" : undefined;
+  const reason = view.state.holders.length > 0 ? "it is held" : (kind.keepsFor?.(view.state) ?? awaited);
+  const life = kind.lifeOf?.(view.state);
+  if (!life || reason === undefined) return reason;
+  await liveness.ask([life], view.now.earliest, operation);
+  return endingOf(life, view.now, liveness.completions) ? undefined : reason;
+}
+
+/** After a release. The hold is over either way, so a branch that stays is no failure. */
+export async function removeAfterRelease<S extends State>(ledger: Ledger<S>, operation: Operation): Promise<void> {
+  try {
+    const reason = ledger.branch.head && (await removeIfUnused(ledger, ledger.branch.head, operation));
+    if (reason) operation.log.info(`The branch of "${ledger.name}" is kept: ${reason}.`);
+  } catch (error) {
+    operation.log.warn((words) => `The branch of "${ledger.name}" could not be removed. ${words.explain(error)}`);
+  }
+}
+
+/** Deletes the branches that nothing has needed for `idleFor`, and answers those. It logs why it keeps each other. */
+export async function prune<S extends State>(
+  listed: Listed<S>[],
+  { idleFor, dryRun }: { idleFor: number; dryRun: boolean },
+  operation: Operation,
+): Promise<Ledger<S>[]> {
+  const removed: Ledger<S>[] = [];
+  for (const { ledger, head } of listed) {
+    const { name: kind, story } = ledger.kind;
+    const name = `${kind === "lock" ? "" : `the ${kind} record `}"${ledger.name}"`;
+    try {
+      const reason =
+        (await recentUse({ ledger, head }, idleFor, operation)) ??
+        (await removeIfUnused(ledger, head, operation, dryRun));
+      if (reason !== undefined) {
+        operation.log.info(`Kept ${name}: ${reason}.`);
+        continue;
+      }
+      removed.push(ledger);
+      if (story.onceRemoved) operation.log.info(`Once ${name} is removed, ${story.onceRemoved}.`);
+    } catch (error) {
+      if (!hasCode(error, "CORRUPT_STATE")) throw error;
+      operation.log.warn(`Kept ${name}. ${error.message}`);
+    }
+  }
+  return removed;
+}
+
+/** Says when the record was last used, if that was within `idleFor`. A hold that lapsed was in use until then. */
+async function recentUse<S extends State>(
+  { ledger, head }: Listed<S>,
+  idleFor: number,
+  operation: Operation,
+): Promise<string | undefined> {
+  let idleMs = ledger.branch.now().latest - head.date;
+  if (idleMs >= idleFor) {
+    const { ended, now } = await ledger.askedView(operation);
+    idleMs = Math.min(idleMs, ...ended.map(({ at = 0 }) => now.latest - at));
+  }
+  if (idleMs >= idleFor) return undefined;
+  return `it was used ${formatDuration(Math.max(0, idleMs))} ago, which is less than ${formatDuration(idleFor)}`;
+}
