@@ -2,17 +2,17 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { safeLine } from "../support/text.js";
-import { EXIT, exitCodeFor, withCommonFlags } from "./command.js";
-import { addDeployCommands } from "./deploy-commands.js";
-import { addDeploymentsCommands } from "./deployments-commands.js";
-import { addDoctorCommand } from "./doctor.js";
-import { addInspectCommands } from "./inspect-commands.js";
-import { addLockCommands } from "./lock-commands.js";
-import { addQueueCommands } from "./queue-commands.js";
-import { addRunsCommand, respellRunsFlags } from "./runs-command.js";
-import { addSequenceCommands } from "./sequence-commands.js";
-import { Terminal } from "./terminal.js";
-import { withSuggestion } from "./vocabulary.js";
+import { EXIT, exitCodeFor, withCommonFlags } from "./commands/define.js";
+import { addDeployCommands } from "./commands/deploy.js";
+import { addDeploymentsCommands } from "./commands/deployments.js";
+import { addDoctorCommand } from "./doctor/command.js";
+import { addInspectCommands } from "./commands/inspect.js";
+import { addLockCommands } from "./commands/lock.js";
+import { addQueueCommands } from "./commands/queue.js";
+import { addRunsCommand, respellRunsFlags } from "./commands/runs.js";
+import { addSequenceCommands } from "./commands/sequence.js";
+import { Terminal } from "./output/terminal.js";
+import { withSuggestion } from "./parse/vocabulary.js";
 import { NO_OPTIONS } from "../support/wording.js";
 
 const HELP = `

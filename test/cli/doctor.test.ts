@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { examine } from "../../src/cli/doctor.js";
+import { examine } from "../../src/cli/doctor/command.js";
 import { gitStore } from "../../src/index.js";
 import { startGitServer } from "../support/git-server.js";
 import { PERSONAL } from "../support/github-rules.js";

@@ -1,13 +1,13 @@
 // The command line speaks of its own flags, and answers the words of other tools.
 import { Command } from "commander";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { addDeployCommands } from "../../src/cli/deploy-commands.js";
-import { addDeploymentsCommands } from "../../src/cli/deployments-commands.js";
-import { addInspectCommands } from "../../src/cli/inspect-commands.js";
-import { addLockCommands } from "../../src/cli/lock-commands.js";
-import { addQueueCommands } from "../../src/cli/queue-commands.js";
-import { addRunsCommand } from "../../src/cli/runs-command.js";
-import { addSequenceCommands } from "../../src/cli/sequence-commands.js";
+import { addDeployCommands } from "../../src/cli/commands/deploy.js";
+import { addDeploymentsCommands } from "../../src/cli/commands/deployments.js";
+import { addInspectCommands } from "../../src/cli/commands/inspect.js";
+import { addLockCommands } from "../../src/cli/commands/lock.js";
+import { addQueueCommands } from "../../src/cli/commands/queue.js";
+import { addRunsCommand } from "../../src/cli/commands/runs.js";
+import { addSequenceCommands } from "../../src/cli/commands/sequence.js";
 import { createJobQueue, createLocks } from "../../src/index.js";
 import { whyNotStarted } from "../../src/recipes/queue/worker.js";
 import { NO_OPTIONS, Words } from "../../src/support/wording.js";
@@ -15,7 +15,7 @@ import { startServer } from "../support/http.js";
 import { CLI, node, scratch } from "../support/processes.js";
 
 // The commands run inside this process, whose signals are not theirs to handle.
-vi.mock("../../src/cli/interruption.js", () => ({
+vi.mock("../../src/cli/process/interruption.js", () => ({
   Interruption: class {
     listen = () => new AbortController().signal;
   },

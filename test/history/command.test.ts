@@ -1,8 +1,8 @@
 // What the command line adds to histories: dates as people type them, and output for a terminal.
 import { expect, test } from "vitest";
-import { parseTime } from "../../src/cli/dates.js";
-import { auditOnScreen, entryLines, listTable, statusLines } from "../../src/cli/inspect-output.js";
-import { Screen } from "../../src/cli/screen.js";
+import { parseTime } from "../../src/cli/parse/dates.js";
+import { auditOnScreen, entryLines, listTable, statusLines } from "../../src/cli/output/inspect.js";
+import { Screen } from "../../src/cli/output/screen.js";
 import { createLocks, memoryStore } from "../../src/index.js";
 import { all, HOSTILE, UNSAFE_IN_A_LOG } from "../support/helpers.js";
 import { startServer } from "../support/http.js";

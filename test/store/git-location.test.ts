@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { discover } from "../../src/cli/discover.js";
+import { discover } from "../../src/cli/parse/discover.js";
 import { createLocks, gitStore } from "../../src/index.js";
 import { failure, git } from "../support/helpers.js";
 import { ROOT, scratch } from "../support/processes.js";

@@ -1,17 +1,17 @@
 // The doctor's checks of GitHub that change no branch.
 import * as v from "valibot";
-import { KEY_PREFIX, type Connection } from "../engine/connect.js";
-import type { GitHubClient } from "../github/client.js";
-import { isRefusal } from "../github/failures.js";
-import { askCompletion } from "../github/jobs.js";
-import { describeRules, mayBypass, mayRefuse, patternsFor, rulesOn, type Rule } from "../github/rules.js";
-import { permission } from "../github/runs.js";
-import * as requests from "../store/github/requests.js";
-import { EMPTY_TREES } from "../store/store.js";
-import { formatDuration } from "../support/duration.js";
-import type { Operation } from "../support/operation.js";
-import { SECOND } from "../support/time.js";
-import { explain, type Finding } from "./doctor-finding.js";
+import { KEY_PREFIX, type Connection } from "../../engine/connect.js";
+import type { GitHubClient } from "../../github/client.js";
+import { isRefusal } from "../../github/failures.js";
+import { askCompletion } from "../../github/jobs.js";
+import { describeRules, mayBypass, mayRefuse, patternsFor, rulesOn, type Rule } from "../../github/rules.js";
+import { permission } from "../../github/runs.js";
+import * as requests from "../../store/github/requests.js";
+import { EMPTY_TREES } from "../../store/store.js";
+import { formatDuration } from "../../support/duration.js";
+import type { Operation } from "../../support/operation.js";
+import { SECOND } from "../../support/time.js";
+import { explain, type Finding } from "./finding.js";
 
 const RECIPES = ["queue__", "sequence__", "deploy__"];
 /** Below this share of a budget, waiters look seldom and a busy hour runs out. */

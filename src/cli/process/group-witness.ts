@@ -3,7 +3,7 @@
 // Node does not tell, so an idle shell stands beside us in the group, and ends when the group is signalled.
 import { spawn, type ChildProcess } from "node:child_process";
 import { isatty } from "node:tty";
-import { monotonicNow, sleep } from "../support/time.js";
+import { monotonicNow, sleep } from "../../support/time.js";
 
 /** How far apart the two may get one signal, on a busy machine. */
 const DELIVERY_MS = 200;

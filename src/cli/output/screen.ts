@@ -1,8 +1,8 @@
 // Results for a person at a terminal: times as "5 min ago", and lines that fit without hiding anything.
-import type { Holder } from "../support/holder.js";
-import { alignRow, columnWidths, rowWidth, widthOf } from "../support/table.js";
-import { safeLine } from "../support/text.js";
-import { DAY, HOUR, MINUTE, SECOND } from "../support/time.js";
+import type { Holder } from "../../support/holder.js";
+import { alignRow, columnWidths, rowWidth, widthOf } from "../../support/table.js";
+import { safeLine } from "../../support/text.js";
+import { DAY, HOUR, MINUTE, SECOND } from "../../support/time.js";
 
 /** Each unit serves from twice its length, so that "1 day ago" never stands for 47 hours. */
 const UNITS: [name: string, ms: number][] = [

@@ -1,5 +1,5 @@
 // What makes a command give up: a stop signal, or the end of its step.
-import { SECOND } from "../support/time.js";
+import { SECOND } from "../../support/time.js";
 import { watchStepShell } from "./step-shell.js";
 
 export const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;

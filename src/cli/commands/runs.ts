@@ -1,10 +1,10 @@
 // Run order, with the flags of gh-actions-workflow-runs-sorter: those that it has, and those that it documents.
 import { Option, type Command } from "commander";
-import { createRunOrder } from "../recipes/run-order/api.js";
-import { LockError, naming } from "../support/errors.js";
-import { define, number } from "./command.js";
-import { excerpt } from "../support/text.js";
-import { parseRepository } from "../github/address.js";
+import { createRunOrder } from "../../recipes/run-order/api.js";
+import { LockError, naming } from "../../support/errors.js";
+import { define, number } from "./define.js";
+import { excerpt } from "../../support/text.js";
+import { parseRepository } from "../../github/address.js";
 
 const SPELLINGS: Record<string, string[]> = {
   mode: ["run-mode"],

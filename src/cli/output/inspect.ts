@@ -1,13 +1,13 @@
 // What check, list, history and audit print: for a person where there is a screen, and otherwise for a script.
-import type { Audit } from "../history/audit.js";
-import type { HistoryEntry } from "../history/entries.js";
-import * as content from "../history/report/content.js";
-import type { Standing } from "../history/standing.js";
-import type { LockStatus } from "../lock/status.js";
-import { describeHolders, type Holder } from "../support/holder.js";
-import { nameOf } from "../support/subject.js";
-import { excerpt, safeLine } from "../support/text.js";
-import { formatTime } from "../support/time.js";
+import type { Audit } from "../../history/audit.js";
+import type { HistoryEntry } from "../../history/entries.js";
+import * as content from "../../history/report/content.js";
+import type { Standing } from "../../history/standing.js";
+import type { LockStatus } from "../../lock/status.js";
+import { describeHolders, type Holder } from "../../support/holder.js";
+import { nameOf } from "../../support/subject.js";
+import { excerpt, safeLine } from "../../support/text.js";
+import { formatTime } from "../../support/time.js";
 import type { Screen } from "./screen.js";
 
 const MESSAGE_LENGTH = 100;

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
-import type { WaitOptions } from "../engine/wait/waiting.js";
-import { createSequence } from "../recipes/sequence/api.js";
-import { define, withWaitFlags } from "./command.js";
-import { printPruned, withPruneFlags, type PruneFlags } from "./inspect-commands.js";
-import { splitList } from "../support/input.js";
+import type { WaitOptions } from "../../engine/wait/waiting.js";
+import { createSequence } from "../../recipes/sequence/api.js";
+import { define, withWaitFlags } from "./define.js";
+import { printPruned, withPruneFlags, type PruneFlags } from "./inspect.js";
+import { splitList } from "../../support/input.js";
 
 const ENDINGS = {
   continue: "end a turn, so that the next may begin",

@@ -1,6 +1,6 @@
 // The command line's words for the library's options, and its answer to the words of other tools.
 import type { Command } from "commander";
-import type { Vocabulary } from "../support/wording.js";
+import type { Vocabulary } from "../../support/wording.js";
 
 /** The options whose flag has another name. */
 const RENAMED = new Map([

@@ -1,6 +1,6 @@
 // On a cancel, the Actions runner signals only the process that it started for a step: its shell. A command below
 // that shell hears nothing, so it watches for the shell's end.
-import { isInActions, variable } from "../ci/context.js";
+import { isInActions, variable } from "../../ci/context.js";
 import { isRunning, readProcessTable, type ProcessInfo, type ProcessTable } from "./process-table.js";
 
 /** Well under the time that it takes to look at a key and take it. */

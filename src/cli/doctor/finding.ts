@@ -1,9 +1,9 @@
 // What one of the doctor's checks comes to.
 import { Command } from "commander";
-import { ASK_THE_DOCTOR } from "../github/failures.js";
-import { Words } from "../support/wording.js";
-import { withCommonFlags } from "./command.js";
-import { vocabularyOf } from "./vocabulary.js";
+import { ASK_THE_DOCTOR } from "../../github/failures.js";
+import { Words } from "../../support/wording.js";
+import { withCommonFlags } from "../commands/define.js";
+import { vocabularyOf } from "../parse/vocabulary.js";
 
 const COMMON_FLAGS = vocabularyOf(withCommonFlags(new Command()));
 

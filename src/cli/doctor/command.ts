@@ -1,14 +1,14 @@
 // `branch-lock doctor`: whether locks will work here, and what to change.
 import type { Command } from "commander";
-import { connect, type Connection, type ConnectionOptions } from "../engine/connect.js";
-import { describeRules, mayRefuse, type Rule } from "../github/rules.js";
-import { GitHubStore } from "../store/github/store.js";
-import type { Operation } from "../support/operation.js";
-import { monotonicNow, SECOND } from "../support/time.js";
-import { define, EXIT } from "./command.js";
-import { explain, type Finding } from "./doctor-finding.js";
-import { checkBudget, checkJobs, checkRules, checkToken, hasGraphql } from "./doctor-github.js";
-import { cleanUp, SCRATCH_KEY, scratchOf, tryLocking } from "./doctor-trial.js";
+import { connect, type Connection, type ConnectionOptions } from "../../engine/connect.js";
+import { describeRules, mayRefuse, type Rule } from "../../github/rules.js";
+import { GitHubStore } from "../../store/github/store.js";
+import type { Operation } from "../../support/operation.js";
+import { monotonicNow, SECOND } from "../../support/time.js";
+import { define, EXIT } from "../commands/define.js";
+import { explain, type Finding } from "./finding.js";
+import { checkBudget, checkJobs, checkRules, checkToken, hasGraphql } from "./github.js";
+import { cleanUp, SCRATCH_KEY, scratchOf, tryLocking } from "./trial.js";
 
 /** How long one check keeps trying through an outage. */
 const PATIENCE_MS = 5 * SECOND;

@@ -1,9 +1,9 @@
 import type { ChildProcess } from "node:child_process";
-import { monotonicNow, SECOND, sleep } from "../support/time.js";
+import { monotonicNow, SECOND, sleep } from "../../support/time.js";
 import { warnOf, type Family } from "./family.js";
 import { GroupWitness } from "./group-witness.js";
 import { STOP_SIGNALS } from "./interruption.js";
-import type { Terminal } from "./terminal.js";
+import type { Terminal } from "../output/terminal.js";
 
 /** From the start of a stop to SIGKILL. */
 export const GRACE_MS = 10 * SECOND;

@@ -1,8 +1,8 @@
 // Times as people type them. Anything that could be two times is refused, which date libraries do not do: they pick one.
-import { mayMeanMonths, parseDuration } from "../support/duration.js";
-import { LockError } from "../support/errors.js";
-import { excerpt } from "../support/text.js";
-import { DAY, HOUR, MINUTE, SECOND } from "../support/time.js";
+import { mayMeanMonths, parseDuration } from "../../support/duration.js";
+import { LockError } from "../../support/errors.js";
+import { excerpt } from "../../support/text.js";
+import { DAY, HOUR, MINUTE, SECOND } from "../../support/time.js";
 
 const MONTHS = "january february march april may june july august september october november december".split(" ");
 const WEEKDAYS = "sunday monday tuesday wednesday thursday friday saturday".split(" ");

@@ -1,14 +1,14 @@
 // What every command shares: its common flags, its session, and the exit code of its failure.
 import { Option, type Command } from "commander";
 import { constants } from "node:os";
-import { link } from "../ci/context.js";
-import type { ConnectionOptions } from "../engine/connect.js";
-import { hasCode, isHeld } from "../support/errors.js";
-import * as input from "../support/input.js";
-import { discover, type ConnectionFlags } from "./discover.js";
-import { Interruption } from "./interruption.js";
-import { Terminal } from "./terminal.js";
-import { vocabularyOf } from "./vocabulary.js";
+import { link } from "../../ci/context.js";
+import type { ConnectionOptions } from "../../engine/connect.js";
+import { hasCode, isHeld } from "../../support/errors.js";
+import * as input from "../../support/input.js";
+import { discover, type ConnectionFlags } from "../parse/discover.js";
+import { Interruption } from "../process/interruption.js";
+import { Terminal } from "../output/terminal.js";
+import { vocabularyOf } from "../parse/vocabulary.js";
 
 export const EXIT = { failed: 1, usage: 2, held: 75 };
 

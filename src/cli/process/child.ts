@@ -1,14 +1,14 @@
 // Running the user's command while a hold lasts. A command that is stopped counts as ended only once all that it
 // started has ended too, since a script's tool goes on working after the script itself has died.
 import { spawn, type ChildProcess } from "node:child_process";
-import type { Lock } from "../engine/hold/lease.js";
-import { marginMs } from "../engine/hold/lease.js";
-import { parseDuration, type Duration } from "../support/duration.js";
-import { onAbort, sleep } from "../support/time.js";
-import { exitCodeOf, ExitError, type Session } from "./command.js";
+import type { Lock } from "../../engine/hold/lease.js";
+import { marginMs } from "../../engine/hold/lease.js";
+import { parseDuration, type Duration } from "../../support/duration.js";
+import { onAbort, sleep } from "../../support/time.js";
+import { exitCodeOf, ExitError, type Session } from "../commands/define.js";
 import { Family, warnOf } from "./family.js";
 import { GRACE_MS, Stopper } from "./stopper.js";
-import { OWN_HOLDS, ownHolds } from "../engine/hold/own-holds.js";
+import { OWN_HOLDS, ownHolds } from "../../engine/hold/own-holds.js";
 
 /** A signal that is meant for all of us may end the command this long before it is seen here. */
 const LATE_SIGNAL_MS = 500;

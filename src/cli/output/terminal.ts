@@ -1,12 +1,12 @@
 // Results go to stdout, progress to stderr.
-import { defaultLogger } from "../ci/logger.js";
-import { formatDuration } from "../support/duration.js";
-import type { Logger } from "../support/logger.js";
-import { formatTable } from "../support/table.js";
-import { excerpt, safeJson, safeLine } from "../support/text.js";
-import { monotonicNow, SECOND } from "../support/time.js";
+import { defaultLogger } from "../../ci/logger.js";
+import { formatDuration } from "../../support/duration.js";
+import type { Logger } from "../../support/logger.js";
+import { formatTable } from "../../support/table.js";
+import { excerpt, safeJson, safeLine } from "../../support/text.js";
+import { monotonicNow, SECOND } from "../../support/time.js";
 import { Screen } from "./screen.js";
-import { Words, type Vocabulary } from "../support/wording.js";
+import { Words, type Vocabulary } from "../../support/wording.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const CLEAR_LINE = "\r\x1b[K";

@@ -1,18 +1,18 @@
 // The first four commands, and their outputs, have git-queue's names.
 import { readFileSync } from "node:fs";
 import type { Command } from "commander";
-import { setOutputs } from "../ci/outputs.js";
-import { createJobQueue, type WorkerOptions } from "../recipes/queue/api.js";
-import { LockError } from "../support/errors.js";
-import * as input from "../support/input.js";
-import { excerpt, messageOf } from "../support/text.js";
-import { onAbort } from "../support/time.js";
-import { runChild } from "./child.js";
-import { addRunner } from "./command-line.js";
-import { define, EXIT, ExitError, withHoldFlags } from "./command.js";
-import type { Terminal } from "./terminal.js";
-import { whyNotStarted } from "../recipes/queue/worker.js";
-import { Words } from "../support/wording.js";
+import { setOutputs } from "../../ci/outputs.js";
+import { createJobQueue, type WorkerOptions } from "../../recipes/queue/api.js";
+import { LockError } from "../../support/errors.js";
+import * as input from "../../support/input.js";
+import { excerpt, messageOf } from "../../support/text.js";
+import { onAbort } from "../../support/time.js";
+import { runChild } from "../process/child.js";
+import { addRunner } from "../parse/command-line.js";
+import { define, EXIT, ExitError, withHoldFlags } from "./define.js";
+import type { Terminal } from "../output/terminal.js";
+import { whyNotStarted } from "../../recipes/queue/worker.js";
+import { Words } from "../../support/wording.js";
 
 function printOutputs(terminal: Terminal, outputs: Record<string, string | number | boolean>): void {
   setOutputs(outputs);

@@ -1,18 +1,18 @@
 // lock, run, unlock, post-unlock, assert, renew
 import type { Command } from "commander";
-import { connect } from "../engine/connect.js";
-import type { ReleaseOptions } from "../engine/hold/options.js";
-import { keysOf, parseKeys, withHolds } from "../lock/acquire.js";
-import type { AcquireOptions, ReleaseTarget } from "../lock/options.js";
-import { describeGroup, keysIn, pairUp } from "../lock/several.js";
-import { createLocks } from "../locks.js";
-import { LockError } from "../support/errors.js";
-import { describeHolders } from "../support/holder.js";
-import { settleAll } from "../support/objects.js";
-import { formatTime } from "../support/time.js";
-import { runChild } from "./child.js";
-import { addRunner } from "./command-line.js";
-import { define, number, withHoldFlags } from "./command.js";
+import { connect } from "../../engine/connect.js";
+import type { ReleaseOptions } from "../../engine/hold/options.js";
+import { keysOf, parseKeys, withHolds } from "../../lock/acquire.js";
+import type { AcquireOptions, ReleaseTarget } from "../../lock/options.js";
+import { describeGroup, keysIn, pairUp } from "../../lock/several.js";
+import { createLocks } from "../../locks.js";
+import { LockError } from "../../support/errors.js";
+import { describeHolders } from "../../support/holder.js";
+import { settleAll } from "../../support/objects.js";
+import { formatTime } from "../../support/time.js";
+import { runChild } from "../process/child.js";
+import { addRunner } from "../parse/command-line.js";
+import { define, number, withHoldFlags } from "./define.js";
 
 /** With either of these, the key is a list. */
 interface ListFlags {

@@ -1,20 +1,20 @@
 // check, list, history, audit, prune
 import type { Command } from "commander";
 import { setFlagsFromString } from "node:v8";
-import type { ConnectionOptions } from "../engine/connect.js";
-import type { WaitOptions } from "../engine/wait/waiting.js";
-import { auditFormat, auditLines } from "../history/report/format.js";
-import type { LockStatus } from "../lock/status.js";
-import { countRecipes, createLocks, type Locks } from "../locks.js";
-import { parseKey } from "../store/branch-name.js";
-import { isHeld, LockError, naming } from "../support/errors.js";
-import * as input from "../support/input.js";
-import { safeJson } from "../support/text.js";
-import { formatTime } from "../support/time.js";
-import { define, EXIT, number, withWaitFlags, type Session } from "./command.js";
-import { parseTime } from "./dates.js";
-import { auditOnScreen, entryLines, listTable, statusLines } from "./inspect-output.js";
-import type { Terminal } from "./terminal.js";
+import type { ConnectionOptions } from "../../engine/connect.js";
+import type { WaitOptions } from "../../engine/wait/waiting.js";
+import { auditFormat, auditLines } from "../../history/report/format.js";
+import type { LockStatus } from "../../lock/status.js";
+import { countRecipes, createLocks, type Locks } from "../../locks.js";
+import { parseKey } from "../../store/branch-name.js";
+import { isHeld, LockError, naming } from "../../support/errors.js";
+import * as input from "../../support/input.js";
+import { safeJson } from "../../support/text.js";
+import { formatTime } from "../../support/time.js";
+import { define, EXIT, number, withWaitFlags, type Session } from "./define.js";
+import { parseTime } from "../parse/dates.js";
+import { auditOnScreen, entryLines, listTable, statusLines } from "../output/inspect.js";
+import type { Terminal } from "../output/terminal.js";
 
 const ALL = ["-a, --all", "also environments, freezes, deployments, queues and sequences"] as const;
 

@@ -4,14 +4,14 @@ import {
   type DeployLockOptions,
   type DeployLocks,
   type DeploymentOptions,
-} from "../recipes/deploy/api.js";
-import { undoneOnCancel } from "../recipes/deploy/cancel.js";
-import { describeDeployLock, standingOf, type DeployLock } from "../recipes/deploy/status.js";
-import * as input from "../support/input.js";
-import { lockVariables, runChild } from "./child.js";
-import { addRunner } from "./command-line.js";
-import { define, EXIT, ExitError, withHoldFlags, withWaitFlags, type Session } from "./command.js";
-import type { Terminal } from "./terminal.js";
+} from "../../recipes/deploy/api.js";
+import { undoneOnCancel } from "../../recipes/deploy/cancel.js";
+import { describeDeployLock, standingOf, type DeployLock } from "../../recipes/deploy/status.js";
+import * as input from "../../support/input.js";
+import { lockVariables, runChild } from "../process/child.js";
+import { addRunner } from "../parse/command-line.js";
+import { define, EXIT, ExitError, withHoldFlags, withWaitFlags, type Session } from "./define.js";
+import type { Terminal } from "../output/terminal.js";
 
 interface SetUp {
   environments: string;

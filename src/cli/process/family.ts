@@ -2,10 +2,10 @@
 // one that has cleared its environment, or if it inherits the family's mark, which finds one whose parent has ended.
 import { spawnSync, type ChildProcess } from "node:child_process";
 import { randomUUID } from "node:crypto";
-import { excerpt } from "../support/text.js";
-import { monotonicNow } from "../support/time.js";
+import { excerpt } from "../../support/text.js";
+import { monotonicNow } from "../../support/time.js";
 import { isRunning, readProcessTable, type ProcessInfo } from "./process-table.js";
-import type { Terminal } from "./terminal.js";
+import type { Terminal } from "../output/terminal.js";
 
 /** A list, so that a command under two holds belongs to both families. */
 const MARKS = "BRANCH_LOCK_MARKS";

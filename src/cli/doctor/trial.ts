@@ -1,12 +1,12 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
-import { type Connection } from "../engine/connect.js";
-import { removeIfUnused } from "../engine/commit/removal.js";
-import { acquireAny, keysOf, type Key } from "../lock/acquire.js";
-import { parseAcquireOptions } from "../lock/options.js";
-import { GitHubStore } from "../store/github/store.js";
-import type { Log } from "../support/logger.js";
-import { Words } from "../support/wording.js";
-import { explain, type Finding } from "./doctor-finding.js";
+import { type Connection } from "../../engine/connect.js";
+import { removeIfUnused } from "../../engine/commit/removal.js";
+import { acquireAny, keysOf, type Key } from "../../lock/acquire.js";
+import { parseAcquireOptions } from "../../lock/options.js";
+import { GitHubStore } from "../../store/github/store.js";
+import type { Log } from "../../support/logger.js";
+import { Words } from "../../support/wording.js";
+import { explain, type Finding } from "./finding.js";
 
 /** Always the same, so that where a branch cannot be removed, there is only ever one. */
 export const SCRATCH_KEY = "branch-lock-doctor";

@@ -1,10 +1,10 @@
 // Finding the store and the token from flags, the environment, the checkout and gh.
-import { variable } from "../ci/context.js";
-import type { ConnectionOptions } from "../engine/connect.js";
-import { parseBaseUrl, webUrlOf, parseRepository } from "../github/address.js";
-import { gitStore } from "../store/git/store.js";
-import { LockError, naming } from "../support/errors.js";
-import { outputOf } from "../support/program.js";
+import { variable } from "../../ci/context.js";
+import type { ConnectionOptions } from "../../engine/connect.js";
+import { parseBaseUrl, webUrlOf, parseRepository } from "../../github/address.js";
+import { gitStore } from "../../store/git/store.js";
+import { LockError, naming } from "../../support/errors.js";
+import { outputOf } from "../../support/program.js";
 
 export interface ConnectionFlags {
   repo?: string;

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { pullRequestOf, readEvent } from "../ci/context.js";
-import { connect } from "../engine/connect.js";
-import type { DeploymentStatus } from "../github/deployments.js";
-import { createDeployments, pullRequestEnvironment } from "../recipes/deployments/api.js";
-import { judgeOrder } from "../recipes/deployments/order.js";
-import * as input from "../support/input.js";
-import { define, EXIT, number } from "./command.js";
+import { pullRequestOf, readEvent } from "../../ci/context.js";
+import { connect } from "../../engine/connect.js";
+import type { DeploymentStatus } from "../../github/deployments.js";
+import { createDeployments, pullRequestEnvironment } from "../../recipes/deployments/api.js";
+import { judgeOrder } from "../../recipes/deployments/order.js";
+import * as input from "../../support/input.js";
+import { define, EXIT, number } from "./define.js";
 
 interface Flags {
   sha: string;

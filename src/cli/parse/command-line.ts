@@ -1,7 +1,7 @@
 // Subcommands that end in a command line of the user's, as `run KEY -- COMMAND…` does.
 import type { Command } from "commander";
-import { LockError } from "../support/errors.js";
-import { excerpt } from "../support/text.js";
+import { LockError } from "../../support/errors.js";
+import { excerpt } from "../../support/text.js";
 
 /** Adds the subcommand `name`, whose first argument is called `subject`. */
 export function addRunner(parent: Command, name: string, subject: string): Command {
