@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
-    setupFiles: ["test/support/setup.ts"],
+    setupFiles: ["test/helpers/setup.ts"],
     // The default leaves a core idle, which on two cores doubles the time.
     maxWorkers: "100%",
     testTimeout: 120_000,

@@ -1,8 +1,8 @@
 // An action's costs, in real processes and real time, against the stand-in over HTTP with a 100 ms round trip.
 import { setTimeout as sleep } from "node:timers/promises";
-import { startServer } from "../support/http.js";
-import { startJob } from "../support/processes.js";
-import { lockActionMessage } from "../support/repository.js";
+import { startServer } from "../helpers/http.js";
+import { startJob } from "../helpers/processes.js";
+import { lockActionMessage } from "../helpers/repository.js";
 
 async function succeed(step) {
   const result = await step;

@@ -1,8 +1,8 @@
 // Jobs that contend in the ways that teams do, on a virtual clock, with GitHub's limits modelled and a 100 ms round trip.
 import { createDeployLocks, createJobQueue, createLocks, createSequence } from "../../src/index.js";
-import { createWorld } from "../support/in-process.js";
-import { RateLimits } from "../support/rate-limits.js";
-import { sleep, virtually } from "../support/virtual-clock.js";
+import { createWorld } from "../helpers/in-process.js";
+import { RateLimits } from "../helpers/rate-limits.js";
+import { sleep, virtually } from "../helpers/virtual-clock.js";
 
 const HOUR = 3_600_000;
 const patient = { wait: "12h", heldUntil: "job" };

@@ -1,9 +1,9 @@
 // npm run bench [-- --only action|crowds|scale] [FOLDER_OF_ANOTHER_ACTION]. docs/performance.md has the method.
-import "../support/environment.js";
+import "../helpers/environment.js";
 import { cpus } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { removeScratch, ROOT } from "../support/processes.js";
+import { removeScratch, ROOT } from "../helpers/processes.js";
 import { measureAction } from "./actions.js";
 import { crowd, CROWDS, emptiedLine } from "./crowd.js";
 import { auditOf, hourLongHold, listOfThousand, longHistory } from "./scale.js";

@@ -1,10 +1,10 @@
 // Long holds, many keys and long histories.
 import { createLocks, memoryStore } from "../../src/index.js";
-import { startServer } from "../support/http.js";
-import { inWorld } from "../support/in-process.js";
-import { CLI, start } from "../support/processes.js";
-import { lockActionMessage } from "../support/repository.js";
-import { sleep } from "../support/virtual-clock.js";
+import { startServer } from "../helpers/http.js";
+import { inWorld } from "../helpers/in-process.js";
+import { CLI, start } from "../helpers/processes.js";
+import { lockActionMessage } from "../helpers/repository.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 export const hourLongHold = inWorld(({ client, github }) =>
   client().withLock("k", async () => {

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { createLocks, memoryStore } from "../../src/index.js";
 import { parseDuration } from "../../src/support/duration.js";
-import { CLI, node, scratch } from "../support/processes.js";
+import { CLI, node, scratch } from "../helpers/processes.js";
 
 const cli = (line: string, cwd = scratch()) => node([CLI, "--git", "locks.git", ...line.split(" ")], { cwd });
 

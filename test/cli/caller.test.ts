@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test } from "vitest";
-import { startServer } from "../support/http.js";
-import { CLI, node, scratch } from "../support/processes.js";
+import { startServer } from "../helpers/http.js";
+import { CLI, node, scratch } from "../helpers/processes.js";
 
 test("--as and --run-url say who calls, and history's --actor still filters", async () => {
   const env = { BRANCH_LOCK_GIT: scratch(), GITLAB_CI: "true", GITLAB_USER_LOGIN: "bob" };

@@ -1,14 +1,14 @@
 import { expect, onTestFinished, test } from "vitest";
 import { examine } from "../../src/cli/doctor/command.js";
 import { gitStore } from "../../src/index.js";
-import { startGitServer } from "../support/git-server.js";
-import { PERSONAL } from "../support/github-rules.js";
-import { READ_ONLY } from "../support/github.js";
-import { all, git } from "../support/helpers.js";
-import { startServer } from "../support/http.js";
-import { inWorld } from "../support/in-process.js";
-import { CLI, node } from "../support/processes.js";
-import { RateLimits } from "../support/rate-limits.js";
+import { startGitServer } from "../helpers/git-server.js";
+import { PERSONAL } from "../helpers/github-rules.js";
+import { READ_ONLY } from "../helpers/github.js";
+import { all, git } from "../helpers/common.js";
+import { startServer } from "../helpers/http.js";
+import { inWorld } from "../helpers/in-process.js";
+import { CLI, node } from "../helpers/processes.js";
+import { RateLimits } from "../helpers/rate-limits.js";
 
 const BRANCH = "lock__branch-lock-doctor";
 

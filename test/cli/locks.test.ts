@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, test } from "vitest";
-import { git, HOSTILE, UNSAFE_IN_A_LOG } from "../support/helpers.js";
-import { startServer } from "../support/http.js";
-import { CLI, node, ROOT, scratch } from "../support/processes.js";
+import { git, HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
+import { startServer } from "../helpers/http.js";
+import { CLI, node, ROOT, scratch } from "../helpers/processes.js";
 
 let cwd: string;
 beforeEach(() => void (cwd = scratch()));

@@ -1,10 +1,10 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test } from "vitest";
-import { secondaryLimit } from "../support/github.js";
-import { HOSTILE, UNSAFE_IN_A_LOG } from "../support/helpers.js";
-import { startServer } from "../support/http.js";
-import { CLI, scratch, startJob } from "../support/processes.js";
+import { secondaryLimit } from "../helpers/github.js";
+import { HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
+import { startServer } from "../helpers/http.js";
+import { CLI, scratch, startJob } from "../helpers/processes.js";
 
 let server;
 let job;

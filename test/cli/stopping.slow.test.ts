@@ -3,8 +3,8 @@ import { existsSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { createDeployLocks, createJobQueue, createLocks } from "../../src/index.js";
-import { startServer } from "../support/http.js";
-import { CLI, scratch, start, startJob } from "../support/processes.js";
+import { startServer } from "../helpers/http.js";
+import { CLI, scratch, start, startJob } from "../helpers/processes.js";
 
 /** Takes its time over the first signal, and says whether the hold's branch stood still meanwhile. */
 const TOOL = `

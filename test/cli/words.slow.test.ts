@@ -11,8 +11,8 @@ import { addSequenceCommands } from "../../src/cli/commands/sequence.js";
 import { createJobQueue, createLocks } from "../../src/index.js";
 import { whyNotStarted } from "../../src/recipes/queue/worker.js";
 import { NO_OPTIONS, Words } from "../../src/support/wording.js";
-import { startServer } from "../support/http.js";
-import { CLI, node, scratch } from "../support/processes.js";
+import { startServer } from "../helpers/http.js";
+import { CLI, node, scratch } from "../helpers/processes.js";
 
 // The commands run inside this process, whose signals are not theirs to handle.
 vi.mock("../../src/cli/process/interruption.js", () => ({

@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { createDeployLocks, createJobQueue, createSequence, formatAudit } from "../../src/index.js";
-import { all } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { sleep } from "../support/virtual-clock.js";
+import { all } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 const REASON = `why ${"so ".repeat(100)}long`;
 const ALL = { all: true };

@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
-import { all, failure, inMemory } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { secondaryLimit } from "../support/github.js";
-import { lockActionMessage } from "../support/repository.js";
-import { sleep, START } from "../support/virtual-clock.js";
+import { all, failure, inMemory } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { secondaryLimit } from "../helpers/github.js";
+import { lockActionMessage } from "../helpers/repository.js";
+import { sleep, START } from "../helpers/virtual-clock.js";
 
 /** Hold n begins at hour n and lasts n + 1 seconds. Every tenth is ended by another run. */
 function lockActionHistory(repo, holds: number) {

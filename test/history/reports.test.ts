@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createLocks, formatAudit, memoryStore } from "../../src/index.js";
-import { failure, HOSTILE, UNSAFE_IN_A_LOG } from "../support/helpers.js";
-import { sleep, virtually } from "../support/virtual-clock.js";
+import { failure, HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
+import { sleep, virtually } from "../helpers/virtual-clock.js";
 
 const FORMATS = ["table", "json", "csv", "markdown", "html"];
 

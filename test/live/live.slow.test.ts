@@ -2,10 +2,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { READ_ONLY } from "../support/github.js";
-import { startServer } from "../support/http.js";
-import { node, ROOT, startJob } from "../support/processes.js";
-import { RateLimits } from "../support/rate-limits.js";
+import { READ_ONLY } from "../helpers/github.js";
+import { startServer } from "../helpers/http.js";
+import { node, ROOT, startJob } from "../helpers/processes.js";
+import { RateLimits } from "../helpers/rate-limits.js";
 import { ASSUMPTIONS, checkAssumptions } from "./assumptions.js";
 
 const COMMAND = ["--import", "tsx", "test/live/main.ts"];

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { events, failure, inMemory } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { jsonOf, lockActionMessage } from "../support/repository.js";
-import { sleep, virtually } from "../support/virtual-clock.js";
+import { events, failure, inMemory } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { jsonOf, lockActionMessage } from "../helpers/repository.js";
+import { sleep, virtually } from "../helpers/virtual-clock.js";
 
 test("a held key is refused, even to the same login, and says who holds it", async () => {
   const client = inMemory();

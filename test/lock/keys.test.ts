@@ -3,8 +3,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { createJobQueue, createSequence } from "../../src/index.js";
 import { branchNameProblem, branchPartOf } from "../../src/store/branch-name.js";
-import { failure } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
+import { failure } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
 
 const TEXTS = [
   "up sandbox",

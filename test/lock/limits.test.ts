@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { createJobQueue, createLocks, memoryStore } from "../../src/index.js";
-import { all, failure } from "../support/helpers.js";
-import { sleep, virtually } from "../support/virtual-clock.js";
+import { all, failure } from "../helpers/common.js";
+import { sleep, virtually } from "../helpers/virtual-clock.js";
 
 const largest = async (store, branch: string) =>
   Math.max(...(await all(store.log(branch, {}))).map(({ message }) => Buffer.byteLength(message)));

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
 import { createDeployLocks, createDeployments } from "../../src/index.js";
-import { contractProblems } from "../support/contract.js";
-import { failure, HOSTILE, room, watch } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { jsonOf, TREE_WITH_FILES } from "../support/repository.js";
-import { sleep } from "../support/virtual-clock.js";
+import { contractProblems } from "../helpers/contract.js";
+import { failure, HOSTILE, room, watch } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { jsonOf, TREE_WITH_FILES } from "../helpers/repository.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 const environments = ["staging", "production"];
 const scene = (body) =>

@@ -2,10 +2,10 @@ import { expect, test } from "vitest";
 import { createDeployments } from "../../src/index.js";
 import { connect } from "../../src/engine/connect.js";
 import { requireOrder } from "../../src/recipes/deployments/order.js";
-import { contractProblems } from "../support/contract.js";
-import { BAD_GATEWAY } from "../support/github.js";
-import { failure } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
+import { contractProblems } from "../helpers/contract.js";
+import { BAD_GATEWAY } from "../helpers/github.js";
+import { failure } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
 
 const [A, B, C] = [..."abc"].map((digit) => digit.repeat(40));
 const scene = (body) =>

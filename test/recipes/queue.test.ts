@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
 import { createJobQueue } from "../../src/index.js";
-import { BAD_GATEWAY } from "../support/github.js";
-import { failure, room } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { sleep } from "../support/virtual-clock.js";
+import { BAD_GATEWAY } from "../helpers/github.js";
+import { failure, room } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 const scene = (body) =>
   inWorld((world) => {

@@ -1,9 +1,9 @@
 import { expect, test, vi } from "vitest";
 import { createLocks, createRunOrder } from "../../src/index.js";
-import { secondaryLimit } from "../support/github.js";
-import { failure, room, watch } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { sleep } from "../support/virtual-clock.js";
+import { secondaryLimit } from "../helpers/github.js";
+import { failure, room, watch } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 const scene = (body) =>
   inWorld(({ connection, ...world }) => {

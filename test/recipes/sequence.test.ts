@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { createSequence, memoryStore } from "../../src/index.js";
-import { failure, room, watch } from "../support/helpers.js";
-import { inWorld } from "../support/in-process.js";
-import { sleep } from "../support/virtual-clock.js";
+import { failure, room, watch } from "../helpers/common.js";
+import { inWorld } from "../helpers/in-process.js";
+import { sleep } from "../helpers/virtual-clock.js";
 
 const scene = (body) =>
   inWorld((world) => {

@@ -1,5 +1,5 @@
 // The bundle's entry: runs the seeds that its argument names, and prints what they found as JSON.
-import "../support/environment.js";
+import "../helpers/environment.js";
 import { simulate } from "./simulate.js";
 
 export interface Batch {

@@ -2,8 +2,8 @@
 import { writeFileSync } from "node:fs";
 import * as released from "last-release";
 import * as today from "../../src/index.js";
-import { readEntries } from "../support/processes.js";
-import type { Process } from "../support/virtual-clock.js";
+import { readEntries } from "../helpers/processes.js";
+import type { Process } from "../helpers/virtual-clock.js";
 import { FAULTY_MS } from "./faults.js";
 import { GIT_URL, RemoteBackend } from "./git-remote.js";
 import type { World } from "./world.js";

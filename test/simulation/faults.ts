@@ -1,6 +1,6 @@
 // What goes wrong in one simulated run, all drawn from its seed.
-import { BAD_GATEWAY, secondaryLimit, type Fault, type Request } from "../support/github.js";
-import type { Random } from "../support/random.js";
+import { BAD_GATEWAY, secondaryLimit, type Fault, type Request } from "../helpers/github.js";
+import type { Random } from "../helpers/random.js";
 
 /** After this, nothing more goes wrong. */
 export const FAULTY_MS = 90_000;

@@ -3,7 +3,7 @@ import type { Swapped } from "../../src/store/git/backend.js";
 import { TransientError } from "../../src/support/errors.js";
 import { persist } from "../../src/support/operation.js";
 import { unlessAborted } from "../../src/support/time.js";
-import type { StoredCommit } from "../support/repository.js";
+import type { StoredCommit } from "../helpers/repository.js";
 import type { World } from "./world.js";
 
 export const GIT_URL = "http://127.0.0.1:9/locks.git";

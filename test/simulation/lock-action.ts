@@ -1,4 +1,4 @@
-import { jsonOf, lockActionMessage } from "../support/repository.js";
+import { jsonOf, lockActionMessage } from "../helpers/repository.js";
 import type { Client } from "./client.js";
 import { FAULTY_MS } from "./faults.js";
 import type { LockRun } from "./lock-run.js";

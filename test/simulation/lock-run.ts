@@ -1,6 +1,6 @@
 // Clients that contend for keys with every option.
-import { READ_ONLY } from "../support/github.js";
-import { lockActionMessage } from "../support/repository.js";
+import { READ_ONLY } from "../helpers/github.js";
+import { lockActionMessage } from "../helpers/repository.js";
 import type { Client } from "./client.js";
 import { actAsLockAction } from "./lock-action.js";
 import { checkLocks } from "./lock-checks.js";

@@ -1,5 +1,5 @@
 // A branch's changes as the server saw them, with each record read as plain JSON. Nothing here uses the library.
-import { jsonOf } from "../support/repository.js";
+import { jsonOf } from "../helpers/repository.js";
 import type { World } from "./world.js";
 
 function partsOf(record, sha: string) {

@@ -1,7 +1,7 @@
 // npm run simulate [-- --seeds N --from N], or -- --seed N to replay one with its trace.
 import { availableParallelism } from "node:os";
 import { parseArgs } from "node:util";
-import { removeScratch } from "../support/processes.js";
+import { removeScratch } from "../helpers/processes.js";
 import { buildSimulation } from "./runner.js";
 
 const BATCH = 2000;

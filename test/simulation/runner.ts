@@ -2,8 +2,8 @@
 // store gets a simulated remote, and how a mutant is made.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { node, ROOT, scratch } from "../support/processes.js";
-import { bundle, releasedSource } from "../support/released.js";
+import { node, ROOT, scratch } from "../helpers/processes.js";
+import { bundle, releasedSource } from "../helpers/released.js";
 import type { Batch } from "./batch.js";
 
 /** A file, text that it has exactly once, and what takes the place of that. */

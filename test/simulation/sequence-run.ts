@@ -1,5 +1,5 @@
 // The legs of one run take their turns, and some are run again. They go one at a time, in order, and none is stuck.
-import { jsonOf } from "../support/repository.js";
+import { jsonOf } from "../helpers/repository.js";
 import type { Client } from "./client.js";
 import { believe, type Belief } from "./observed.js";
 import type { World } from "./world.js";

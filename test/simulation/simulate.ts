@@ -1,5 +1,5 @@
-import { jsonOf } from "../support/repository.js";
-import { virtually } from "../support/virtual-clock.js";
+import { jsonOf } from "../helpers/repository.js";
+import { virtually } from "../helpers/virtual-clock.js";
 import { runDeploys } from "./deploy-run.js";
 import { runLocks } from "./lock-run.js";
 import { runLongLine } from "./long-line-run.js";

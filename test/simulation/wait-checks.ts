@@ -1,5 +1,5 @@
 // What is promised of waiting, in a record of any kind: the deadline, the order of the line, and that it moves.
-import { START } from "../support/virtual-clock.js";
+import { START } from "../helpers/virtual-clock.js";
 import { FAULTY_MS } from "./faults.js";
 import { clientOf, type Log } from "./log.js";
 import type { Call } from "./observed.js";

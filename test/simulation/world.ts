@@ -1,9 +1,9 @@
 // One simulated run: the stand-in, its jobs, and its clients as processes that can be paused and killed.
-import { GitHub, type Request } from "../support/github.js";
-import { Network } from "../support/in-process.js";
-import { seeded } from "../support/random.js";
-import { RateLimits } from "../support/rate-limits.js";
-import { START, type VirtualClock } from "../support/virtual-clock.js";
+import { GitHub, type Request } from "../helpers/github.js";
+import { Network } from "../helpers/in-process.js";
+import { seeded } from "../helpers/random.js";
+import { RateLimits } from "../helpers/rate-limits.js";
+import { START, type VirtualClock } from "../helpers/virtual-clock.js";
 import { Client, Job } from "./client.js";
 import { drawFault, drawWeather, FAULTY_MS } from "./faults.js";
 import type { Call, Sweep } from "./observed.js";

@@ -7,10 +7,10 @@ import { createEmulator } from "emulate";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { connect } from "../../src/engine/connect.js";
 import { createJobQueue, createLocks, gitStore, memoryStore } from "../../src/index.js";
-import { startGitServer } from "../support/git-server.js";
-import { all, failure, git, room } from "../support/helpers.js";
-import { startServer } from "../support/http.js";
-import { scratch } from "../support/processes.js";
+import { startGitServer } from "../helpers/git-server.js";
+import { all, failure, git, room } from "../helpers/common.js";
+import { startServer } from "../helpers/http.js";
+import { scratch } from "../helpers/processes.js";
 
 const onServer = (writeApi) => async () => {
   const server = await startServer();

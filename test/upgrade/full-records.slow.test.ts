@@ -1,6 +1,6 @@
 // A record that one release has filled must still open for the other, and let it release and go on.
 import { describe, expect, test } from "vitest";
-import { sleep } from "../support/virtual-clock.js";
+import { sleep } from "../helpers/virtual-clock.js";
 import { codeOf, DIRECTIONS, inPair } from "./pair.js";
 
 const LONG = "x".repeat(8000);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { all, room } from "../support/helpers.js";
-import { lockActionMessage } from "../support/repository.js";
-import { sleep } from "../support/virtual-clock.js";
+import { all, room } from "../helpers/common.js";
+import { lockActionMessage } from "../helpers/repository.js";
+import { sleep } from "../helpers/virtual-clock.js";
 import { codeOf, DIRECTIONS, inPair } from "./pair.js";
 
 describe.each(DIRECTIONS)("%s", (direction) => {

@@ -1,8 +1,8 @@
 // Teams upgrade one workflow at a time, so the last release's own code and today's share every record.
 import { beforeAll } from "vitest";
 import * as today from "../../src/index.js";
-import { inWorld } from "../support/in-process.js";
-import { loadReleased } from "../support/released.js";
+import { inWorld } from "../helpers/in-process.js";
+import { loadReleased } from "../helpers/released.js";
 
 let released;
 beforeAll(async () => void (released = await loadReleased()));

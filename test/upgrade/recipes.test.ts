@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { room, watch } from "../support/helpers.js";
-import { sleep } from "../support/virtual-clock.js";
+import { room, watch } from "../helpers/common.js";
+import { sleep } from "../helpers/virtual-clock.js";
 import { codeOf, DIRECTIONS, inPair } from "./pair.js";
 
 const states = async (queue) => (await queue.list({ all: true })).map(({ state }) => state);
