@@ -2,7 +2,8 @@
 import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { safeLine } from "../support/text.js";
-import { EXIT, exitCodeFor, withCommonFlags } from "./commands/define.js";
+import { withCommonFlags } from "./commands/define.js";
+import { EXIT, exitCodeFor } from "./output/exit-codes.js";
 import { addDeployCommands } from "./commands/deploy.js";
 import { addDeploymentsCommands } from "./commands/deployments.js";
 import { addDoctorCommand } from "./doctor/command.js";

@@ -1,16 +1,13 @@
-// What every command shares: its common flags, its session, and the exit code of its failure.
+// What every command shares: its common flags, its session, and how its failure is reported.
 import { Option, type Command } from "commander";
-import { constants } from "node:os";
 import { link } from "../../ci/context.js";
 import type { ConnectionOptions } from "../../engine/connect.js";
-import { hasCode, isHeld } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { discover, type ConnectionFlags } from "../parse/discover.js";
 import { Interruption } from "../process/interruption.js";
+import { exitCodeFor, exitCodeOf } from "../output/exit-codes.js";
 import { Terminal } from "../output/terminal.js";
 import { vocabularyOf } from "../parse/vocabulary.js";
-
-export const EXIT = { failed: 1, usage: 2, held: 75 };
 
 export interface Session<F> {
   /** The command's own flags, without the common ones. */
@@ -24,20 +21,6 @@ export interface Session<F> {
   /** Aborts on a stop signal, or once the step is over. A command that does not ask for it just ends on a signal. */
   readonly signal: AbortSignal;
   connection: (overrides?: ConnectionFlags) => ConnectionOptions;
-}
-
-/** A failure with an exit code of its own. */
-export class ExitError extends Error {
-  readonly exitCode: number;
-
-  constructor(message: string, exitCode: number) {
-    super(message);
-    this.exitCode = exitCode;
-  }
-}
-
-export function exitCodeOf(signal: NodeJS.Signals): number {
-  return 128 + constants.signals[signal];
 }
 
 /** Reads a flag's value as a whole number. */
@@ -131,10 +114,4 @@ export function define<F extends object = object>(
 /** The others ask GitHub about the project's own runs and deployments. */
 function keepsLocks(command: Command): boolean {
   return ![command.name(), command.parent?.name()].some((name) => name === "runs" || name === "deployments");
-}
-
-export function exitCodeFor(error: unknown): number {
-  if (error instanceof ExitError) return error.exitCode;
-  if (isHeld(error)) return EXIT.held;
-  return hasCode(error, "INVALID_INPUT") ? EXIT.usage : EXIT.failed;
 }

@@ -10,7 +10,8 @@ import { describeDeployLock, standingOf, type DeployLock } from "../../recipes/d
 import * as input from "../../support/input.js";
 import { lockVariables, runChild } from "../process/child.js";
 import { addRunner } from "../parse/command-line.js";
-import { define, EXIT, ExitError, withHoldFlags, withWaitFlags, type Session } from "./define.js";
+import { define, withHoldFlags, withWaitFlags, type Session } from "./define.js";
+import { EXIT, ExitError } from "../output/exit-codes.js";
 import type { Terminal } from "../output/terminal.js";
 
 interface SetUp {

@@ -5,7 +5,8 @@ import type { DeploymentStatus } from "../../github/deployments.js";
 import { createDeployments, pullRequestEnvironment } from "../../recipes/deployments/api.js";
 import { judgeOrder } from "../../recipes/deployments/order.js";
 import * as input from "../../support/input.js";
-import { define, EXIT, number } from "./define.js";
+import { define, number } from "./define.js";
+import { EXIT } from "../output/exit-codes.js";
 
 interface Flags {
   sha: string;

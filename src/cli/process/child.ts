@@ -5,7 +5,8 @@ import type { Lock } from "../../engine/hold/lease.js";
 import { marginMs } from "../../engine/hold/lease.js";
 import { parseDuration, type Duration } from "../../support/duration.js";
 import { onAbort, sleep } from "../../support/time.js";
-import { exitCodeOf, ExitError, type Session } from "../commands/define.js";
+import type { Terminal } from "../output/terminal.js";
+import { exitCodeOf, ExitError } from "../output/exit-codes.js";
 import { Family, warnOf } from "./family.js";
 import { GRACE_MS, Stopper } from "./stopper.js";
 import { OWN_HOLDS, ownHolds } from "../../engine/hold/own-holds.js";
@@ -19,7 +20,7 @@ export function lockVariables({ id, fencingToken }: Lock): Record<string, string
 
 /** Runs the arguments after the name, with no shell, and answers their exit code once the hold may end. */
 export async function runChild(
-  session: Session<{ ttl?: Duration }>,
+  session: { rest: string[]; terminal: Terminal; flags: { ttl?: Duration }; signal: AbortSignal },
   variables: Record<string, string>,
   lost: AbortSignal,
 ): Promise<number> {
