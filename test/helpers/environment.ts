@@ -1,4 +1,6 @@
 // Importing this keeps the machine's own run and credentials out of what follows, in CI as on a laptop.
+import { NOWHERE } from "./nowhere.js";
+
 for (const name of Object.keys(process.env)) {
   if (
     /^(https?|no)_proxy$/i.test(name) ||
@@ -8,5 +10,5 @@ for (const name of Object.keys(process.env)) {
   )
     delete process.env[name];
 }
-process.env.GITHUB_API_URL = "http://127.0.0.1:9";
+process.env.GITHUB_API_URL = NOWHERE;
 process.env.GITHUB_SERVER_URL = "https://github.com";

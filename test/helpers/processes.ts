@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { parse } from "yaml";
+import { NOWHERE } from "./nowhere.js";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = join(ROOT, "dist/cli/main.js");
@@ -48,7 +49,7 @@ export function start(
   const child = spawn(program, args, {
     cwd,
     detached,
-    env: { PATH: process.env.PATH, HOME: cwd, GITHUB_API_URL: "http://127.0.0.1:9", ...env },
+    env: { PATH: process.env.PATH, HOME: cwd, GITHUB_API_URL: NOWHERE, ...env },
   });
   child.stdin.on("error", () => undefined);
   if (input !== null) child.stdin.end(input);

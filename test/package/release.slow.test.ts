@@ -6,6 +6,7 @@ import { dirname, join } from "node:path";
 import { json } from "node:stream/consumers";
 import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
+import { NOWHERE } from "../helpers/nowhere.js";
 import { git } from "../helpers/common.js";
 import { ROOT, scratch, start } from "../helpers/processes.js";
 
@@ -25,7 +26,7 @@ beforeEach(() => {
 const runStep = (id: string, env) =>
   start("bash", ["-e", "-c", steps.find((step) => step.id === id).run], {
     cwd: checkout,
-    env: { HOME: scratch(), npm_config_registry: "http://127.0.0.1:9", npm_config_update_notifier: "false", ...env },
+    env: { HOME: scratch(), npm_config_registry: NOWHERE, npm_config_update_notifier: "false", ...env },
   });
 
 function release(version: string, tag = `v${version}`) {
