@@ -1,66 +1,15 @@
 #!/usr/bin/env node
-import { readFileSync } from "node:fs";
-import { Command, CommanderError } from "commander";
-import { safeLine } from "../support/text.js";
-import { withCommonFlags } from "./commands/define.js";
-import { EXIT, exitCodeFor } from "./output/exit-codes.js";
-import { addDeployCommands } from "./commands/deploy.js";
-import { addDeploymentsCommands } from "./commands/deployments.js";
-import { addDoctorCommand } from "./doctor/command.js";
-import { addInspectCommands } from "./commands/inspect.js";
-import { addLockCommands } from "./commands/lock.js";
-import { addQueueCommands } from "./commands/queue.js";
-import { addRunsCommand, respellRunsFlags } from "./commands/runs.js";
-import { addSequenceCommands } from "./commands/sequence.js";
-import { Terminal } from "./output/terminal.js";
-import { withSuggestion } from "./parse/vocabulary.js";
-import { NO_OPTIONS } from "../support/wording.js";
+// The executable: connects the command line to this process's arguments, streams and exit code.
+import { EXIT } from "./output/exit-codes.js";
+import { runCommandLine } from "./run.js";
 
-const HELP = `
-Examples:
-  branch-lock run website --wait 10m -- ./deploy.sh
-  id=$(branch-lock lock website) && branch-lock unlock website --id "$id"
-  branch-lock audit website --git ./locks.git
-
-The store is --repo or --git, else GITHUB_REPOSITORY, else the checkout's GitHub remote.
-The token is GITHUB_TOKEN, else GH_TOKEN, else that of "gh auth token".
-Exit codes: 0 done, 1 failed, 2 wrong usage, 75 held or timed out. "run" passes on its command's.`;
-
-const { version } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8")) as {
-  version: string;
-};
-
-const args = process.argv.slice(2);
-const program: Command = new Command("branch-lock")
-  .description("Locks kept in git branches, with no server to run.")
-  .version(version, "-V, --version", "print the version")
-  .enablePositionalOptions()
-  .exitOverride()
-  .showHelpAfterError("(add --help for usage)")
-  .configureOutput({
-    outputError: (text, write) => write(withSuggestion(text, program, args).split("\n").map(safeLine).join("\n")),
-  })
-  .addHelpText("after", HELP);
-program.commandsGroup("Locks:");
-addLockCommands(program);
-addInspectCommands(program);
-addDoctorCommand(program);
-program.commandsGroup("Recipes:");
-for (const add of [addSequenceCommands, addQueueCommands, addRunsCommand, addDeployCommands, addDeploymentsCommands])
-  add(program);
-withCommonFlags(program.commandsGroup("More:").helpCommand(true));
-
-// A reader such as `head` may stop listening. That is no failure, and no reason to drop a hold.
+// A reader such as `head` may close the pipe early (EPIPE). The command carries on, so that it still releases its hold.
 for (const stream of [process.stdout, process.stderr]) {
   stream.on("error", (error: NodeJS.ErrnoException) => {
     if (error.code !== "EPIPE") process.exitCode = EXIT.failed;
   });
 }
 
-try {
-  const command = args.find((arg) => program.commands.some((each) => each.name() === arg));
-  await program.parseAsync(command === "runs" ? respellRunsFlags(args) : args, { from: "user" });
-} catch (error) {
-  if (!(error instanceof CommanderError)) new Terminal(false, NO_OPTIONS).error(error);
-  process.exitCode = error instanceof CommanderError ? (error.exitCode === 0 ? 0 : EXIT.usage) : exitCodeFor(error);
-}
+const exitCode = await runCommandLine(process.argv.slice(2), process);
+// A command that succeeded still fails if its output could not be written.
+if (exitCode !== 0) process.exitCode = exitCode;

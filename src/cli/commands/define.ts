@@ -8,6 +8,7 @@ import { Interruption } from "../process/interruption.js";
 import { exitCodeFor, exitCodeOf } from "../output/exit-codes.js";
 import { Terminal } from "../output/terminal.js";
 import { vocabularyOf } from "../parse/vocabulary.js";
+import { Program } from "./program.js";
 
 export interface Session<F> {
   /** The command's own flags, without the common ones. */
@@ -81,7 +82,8 @@ export function define<F extends object = object>(
         json = false,
         ...flags
       } = command.optsWithGlobals<ConnectionFlags & { as?: string; runUrl?: string; json?: boolean }>();
-      const terminal = new Terminal(json, vocabularyOf(command));
+      const program = Program.of(command);
+      const terminal = new Terminal(program.streams, json, vocabularyOf(command));
       // A `run` that does not wait may be meant to outlast its step, in the background.
       const interruption = new Interruption(command.name() !== "run" || "wait" in flags);
       const [name, ...rest] = command.args;
@@ -101,10 +103,10 @@ export function define<F extends object = object>(
             logger: terminal,
           }),
         });
-        if (typeof code === "number") process.exitCode = code;
+        if (typeof code === "number") program.exitCode = code;
       } catch (error) {
         terminal.error(error);
-        process.exitCode = interruption.received ? exitCodeOf(interruption.received) : exitCodeFor(error);
+        program.exitCode = interruption.received ? exitCodeOf(interruption.received) : exitCodeFor(error);
       } finally {
         terminal.endLiveLine();
       }

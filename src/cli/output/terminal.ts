@@ -14,29 +14,42 @@ const CLEAR_LINE = "\r\x1b[K";
 const PIECE_LENGTH = 32 * 1024;
 const STYLES = { bold: 1, red: 31 };
 
-function isInteractive(stream: NodeJS.WriteStream): boolean {
-  return stream.isTTY && process.env.TERM !== "dumb";
+/** A stream to print to. A terminal's stream says that it is one, and how wide it is. */
+type Output = NodeJS.WritableStream & { isTTY?: boolean; columns?: number };
+
+export interface Streams {
+  stdout: Output;
+  stderr: Output;
 }
 
-function styled(style: keyof typeof STYLES, text: string, stream: NodeJS.WriteStream): string {
+function isInteractive(stream: Output): boolean {
+  return stream.isTTY === true && process.env.TERM !== "dumb";
+}
+
+function styled(style: keyof typeof STYLES, text: string, stream: Output): string {
   return isInteractive(stream) && !process.env.NO_COLOR ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
 export class Terminal implements Logger {
   readonly vocabulary: Vocabulary | undefined;
   readonly #json: boolean;
-  readonly #plain = defaultLogger();
+  readonly #stdout: Output;
+  readonly #stderr: Output;
+  readonly #plain: Logger;
   #waitingSince: number | undefined;
   #ticker: NodeJS.Timeout | undefined;
 
-  constructor(json: boolean, vocabulary?: Vocabulary) {
+  constructor({ stdout, stderr }: Streams, json: boolean, vocabulary?: Vocabulary) {
     this.vocabulary = vocabulary;
     this.#json = json;
+    this.#stdout = stdout;
+    this.#stderr = stderr;
+    this.#plain = defaultLogger(stderr);
   }
 
   /** For laying a result out for a person. Undefined where it goes to a pipe or a file, or is JSON. */
   get screen(): Screen | undefined {
-    return !this.#json && isInteractive(process.stdout) ? new Screen(process.stdout.columns || 80) : undefined;
+    return !this.#json && isInteractive(this.#stdout) ? new Screen(this.#stdout.columns || 80) : undefined;
   }
 
   /** Prints `value` with `--json`, and otherwise the lines. */
@@ -48,19 +61,19 @@ export class Terminal implements Logger {
     if (this.#json) return this.result(value);
     if (rows.length === 0) return this.info(whenEmpty);
     const [head = "", ...body] = this.screen?.table(() => [header, ...rows]) ?? formatTable([header, ...rows]);
-    this.write(`${[styled("bold", head, process.stdout), ...body].join("\n")}\n`);
+    this.write(`${[styled("bold", head, this.#stdout), ...body].join("\n")}\n`);
   }
 
   write(text: string): void {
     this.endLiveLine();
-    process.stdout.write(text);
+    this.#stdout.write(text);
   }
 
   /** Writes lines that are already safe, no faster than they are read. Answers false once nobody is reading. */
   async stream(lines: Iterable<string>): Promise<boolean> {
     this.endLiveLine();
     const send = (text: string): Promise<boolean> =>
-      new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
+      new Promise((resolve) => this.#stdout.write(text, (error) => resolve(!error)));
     let piece = "";
     for (const line of lines) {
       piece += `${line}\n`;
@@ -76,12 +89,12 @@ export class Terminal implements Logger {
     // The live line is a sign of life already.
     if (this.#ticker && message.startsWith("Still waiting")) return;
     this.endLiveLine();
-    if (!isInteractive(process.stderr) || !message.startsWith("Waiting")) return this.#plain.info?.(safeLine(message));
+    if (!isInteractive(this.#stderr) || !message.startsWith("Waiting")) return this.#plain.info?.(safeLine(message));
     const since = (this.#waitingSince ??= monotonicNow());
     const draw = (): void => {
       const elapsedMs = monotonicNow() - since;
       const line = `${SPINNER[Math.floor(elapsedMs / 100) % SPINNER.length] ?? ""} ${formatDuration(elapsedMs - (elapsedMs % SECOND))} ${safeLine(message)}`;
-      process.stderr.write(CLEAR_LINE + excerpt(line, (process.stderr.columns || 80) - 1));
+      this.#stderr.write(CLEAR_LINE + excerpt(line, (this.#stderr.columns || 80) - 1));
     };
     draw();
     this.#ticker = setInterval(draw, 100).unref();
@@ -96,11 +109,11 @@ export class Terminal implements Logger {
   error(failure: unknown): void {
     const message = new Words(this.vocabulary).explain(failure);
     this.endLiveLine();
-    process.stderr.write(`${styled("red", "error:", process.stderr)} ${safeLine(message)}\n`);
+    this.#stderr.write(`${styled("red", "error:", this.#stderr)} ${safeLine(message)}\n`);
   }
 
   endLiveLine(): void {
-    if (this.#ticker) process.stderr.write(CLEAR_LINE);
+    if (this.#ticker) this.#stderr.write(CLEAR_LINE);
     clearInterval(this.#ticker);
     this.#ticker = undefined;
   }
