@@ -3,9 +3,10 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { createLocks, memoryStore } from "../../src/index.js";
 import { parseDuration } from "../../src/support/duration.js";
+import { command } from "../helpers/command.js";
 import { CLI, node, scratch } from "../helpers/processes.js";
 
-const cli = (line: string, cwd = scratch()) => node([CLI, "--git", "locks.git", ...line.split(" ")], { cwd });
+const argsOf = (line: string) => ["--git", "locks.git", ...line.split(" ")];
 
 test.each([
   ["run k echo deploy -m hello", '"-m" could be meant for branch-lock or for "echo"'],
@@ -18,7 +19,11 @@ test.each([
   ["run k --ttl 6M -- echo hi", "minutes or months"],
 ])("%s is refused before anything is taken", async (line, cause) => {
   const cwd = scratch();
-  expect(await cli(line, cwd)).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining(cause) });
+  expect(await command(argsOf(line), { cwd })).toMatchObject({
+    code: 2,
+    stdout: "",
+    stderr: expect.stringContaining(cause),
+  });
   expect(existsSync(join(cwd, "locks.git/refs/heads/lock__k"))).toBe(false);
 });
 
@@ -28,7 +33,9 @@ test.each([
   ["run -w1m --shared -m -- k --ttl=1H echo hi", "hi\n"],
   ["run k -m why -- echo deploy -m hello -- x", "deploy -m hello -- x\n"],
   ["run -- k echo a -m b", "a -m b\n"],
-])("%s has one meaning", async (line, stdout) => expect(await cli(line)).toMatchObject({ code: 0, stdout }));
+])("%s has one meaning", async (line, stdout) =>
+  expect(await node([CLI, ...argsOf(line)])).toMatchObject({ code: 0, stdout }),
+);
 
 test("a capital M is minutes only after a longer unit or before seconds", async () => {
   expect(["6M", "6 M", "1.5M", "1M2D"].map(parseDuration)).toEqual(Array(4).fill(undefined));

@@ -1,10 +1,11 @@
 import { expect, onTestFinished, test } from "vitest";
+import { command } from "../helpers/command.js";
 import { startServer } from "../helpers/http.js";
-import { CLI, node, scratch } from "../helpers/processes.js";
+import { scratch } from "../helpers/processes.js";
 
 test("--as and --run-url say who calls, and history's --actor still filters", async () => {
   const env = { BRANCH_LOCK_GIT: scratch(), GITLAB_CI: "true", GITLAB_USER_LOGIN: "bob" };
-  const cli = (...args: string[]) => node([CLI, ...args], { env });
+  const cli = (...args: string[]) => command(args, { env });
   await cli("lock", "k", "--as", "ada", "--run-url", "https://ci.test/7");
   await cli("unlock", "k", "--force");
   const { stdout } = await cli("history", "k", "--actor", "ada", "--as", "bob", "--json");
@@ -25,7 +26,7 @@ test("deployments are the project's, wherever a variable keeps the locks", async
     GITHUB_REPOSITORY: "acme/shop",
     BRANCH_LOCK_REPO: "acme/missing",
   };
-  const record = await node([CLI, "deployments", "record", "staging", "--sha", "a".repeat(40)], { env });
+  const record = await command(["deployments", "record", "staging", "--sha", "a".repeat(40)], { env });
   expect(record.code, record.log).toBe(0);
-  expect((await node([CLI, "lock", "k"], { env })).stderr).toContain("acme/missing");
+  expect((await command(["lock", "k"], { env })).stderr).toContain("acme/missing");
 });

@@ -5,9 +5,9 @@ import { startGitServer } from "../helpers/git-server.js";
 import { PERSONAL } from "../helpers/github-rules.js";
 import { READ_ONLY } from "../helpers/github.js";
 import { all, git } from "../helpers/common.js";
+import { command } from "../helpers/command.js";
 import { startServer } from "../helpers/http.js";
 import { inWorld } from "../helpers/in-process.js";
-import { CLI, node } from "../helpers/processes.js";
 import { RateLimits } from "../helpers/rate-limits.js";
 
 const BRANCH = "lock__branch-lock-doctor";
@@ -137,7 +137,7 @@ test("on a git server it tries a lock, and names a hook that refuses", async () 
 
 test("the command prints each check, or JSON, and exits with 1 if locking would fail", async () => {
   const server = await startServer();
-  const doctor = (env, ...args) => node([CLI, "doctor", "-R", "acme/shop", "--api-url", server.url, ...args], { env });
+  const doctor = (env, ...args) => command(["doctor", "-R", "acme/shop", "--api-url", server.url, ...args], { env });
   const well = await doctor({ GITHUB_TOKEN: "t" });
   expect(well).toMatchObject({
     code: 0,

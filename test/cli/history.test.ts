@@ -5,8 +5,8 @@ import { auditOnScreen, entryLines, listTable, statusLines } from "../../src/cli
 import { Screen } from "../../src/cli/output/screen.js";
 import { createLocks, memoryStore } from "../../src/index.js";
 import { all, HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
+import { command } from "../helpers/command.js";
 import { startServer } from "../helpers/http.js";
-import { CLI, node } from "../helpers/processes.js";
 import { lockActionMessage } from "../helpers/repository.js";
 
 /** A Tuesday. */
@@ -93,7 +93,7 @@ test("check shows a waiter's run, where that is known", () => {
 test("the command mentions what it left out, says which zone it took, and its gate is not fooled by a lagging read", async () => {
   const server = await startServer();
   const env = { GITHUB_API_URL: server.url, GITHUB_REPOSITORY: "acme/shop", GITHUB_TOKEN: "token" };
-  const cli = (...args: string[]) => node([CLI, ...args], { env });
+  const cli = (...args: string[]) => command(args, { env });
   await cli("queue", "create-job", "mail");
   expect(await cli("audit", "--json", "--since", "yesterday")).toMatchObject({
     stdout: expect.stringContaining('"holds": []'),

@@ -1,13 +1,15 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, expect, test } from "vitest";
+import { command } from "../helpers/command.js";
 import { git, HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
 import { startServer } from "../helpers/http.js";
 import { CLI, node, ROOT, scratch } from "../helpers/processes.js";
 
 let cwd: string;
 beforeEach(() => void (cwd = scratch()));
-const cli = (...args: string[]) => node([CLI, "--git", "locks.git", ...args], { cwd });
+const cli = (...args: string[]) => command(["--git", "locks.git", ...args], { cwd });
+const spawned = (...args: string[]) => node([CLI, "--git", "locks.git", ...args], { cwd });
 const json = async (...args: string[]) => JSON.parse((await cli(...args, "--json")).stdout);
 const script = (code: string) => ["--", process.execPath, "-e", code];
 
@@ -16,7 +18,7 @@ test("lock prints only the id, assert proves it, and only that id unlocks", asyn
   expect(id).toMatch(/^[0-9a-f]{16}\n$/);
   const codes = async (...commands: string[][]) => {
     const results = [];
-    for (const command of commands) results.push((await cli(...command)).code);
+    for (const args of commands) results.push((await cli(...args)).code);
     return results;
   };
   expect(
@@ -48,7 +50,7 @@ test.each([
 
 test("help has examples, and --version is the package's", async () => {
   expect(await cli("queue", "work", "--help")).toMatchObject({ code: 0, stdout: expect.stringContaining("Examples:") });
-  expect((await cli("--version")).stdout.trim()).toBe(
+  expect((await spawned("--version")).stdout.trim()).toBe(
     JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8")).version,
   );
 });
@@ -75,7 +77,7 @@ test("list, history, audit and prune, and the release of all that an owner holds
 test("run uses no shell, gives the id and the token, passes on the exit code, and releases", async () => {
   const code =
     "console.log(JSON.stringify([process.env.BRANCH_LOCK_ID, +process.env.BRANCH_LOCK_FENCING_TOKEN, ...process.argv.slice(1)])); process.exit(3)";
-  const result = await cli("run", "k", ...script(code), "$HOME; x", "--json");
+  const result = await spawned("run", "k", ...script(code), "$HOME; x", "--json");
   const [hold] = (await json("audit", "k")).holds;
   expect([result.code, JSON.parse(result.stdout), hold.endedBy]).toEqual([
     3,
@@ -90,7 +92,7 @@ test("run uses no shell, gives the id and the token, passes on the exit code, an
 
 test("run forwards a signal, and releases only once the command has ended", async () => {
   const code = `process.on("SIGTERM", () => console.log("got it")); setInterval(() => fs.existsSync("go") && process.exit(9), 20); console.log("ready")`;
-  const running = cli("run", "k", ...script(code));
+  const running = spawned("run", "k", ...script(code));
   await running.said(/ready/);
   running.child.kill("SIGTERM");
   await running.said(/got it/);
@@ -101,7 +103,7 @@ test("run forwards a signal, and releases only once the command has ended", asyn
 
 test("run stops the command and its children once the hold is lost", async () => {
   const stubborn = `process.on("SIGTERM", () => {}); setTimeout(() => {}, 100_000); console.log("ready")`;
-  const running = cli(
+  const running = spawned(
     "run",
     "k",
     "--ttl",
@@ -116,7 +118,7 @@ test("run stops the command and its children once the hold is lost", async () =>
 
 test("run stops what a signalled script leaves behind, before it releases", async () => {
   const worker = `process.on("SIGTERM", () => { console.log(child_process.execSync("git -C locks.git log -1 --format=%s lock__k").toString()); process.exit() }); setTimeout(() => {}, 60_000); console.log("ready")`;
-  const running = cli("run", "k", "--", "sh", "-c", '"$0" -e "$1"; echo never', process.execPath, worker);
+  const running = spawned("run", "k", "--", "sh", "-c", '"$0" -e "$1"; echo never', process.execPath, worker);
   await running.said(/ready/);
   running.child.kill("SIGTERM");
   expect(await running).toMatchObject({ code: 143, stdout: expect.stringMatching(/^ready\nlock by/) });
@@ -125,7 +127,7 @@ test("run stops what a signalled script leaves behind, before it releases", asyn
 test("a worker that is stopped, or whose command cannot be started, puts its job back", async () => {
   await cli("queue", "create-job", "q");
   expect((await cli("queue", "work", "q", "--", "./typo.sh")).code).toBe(127);
-  const working = cli("queue", "work", "q", ...script('setTimeout(() => {}, 60_000); console.log("ready")'));
+  const working = spawned("queue", "work", "q", ...script('setTimeout(() => {}, 60_000); console.log("ready")'));
   await working.said(/ready/);
   working.child.kill("SIGTERM");
   expect([(await working).code, await json("queue", "list", "q", "--all")]).toMatchObject([
@@ -136,7 +138,7 @@ test("a worker that is stopped, or whose command cannot be started, puts its job
 
 test("an interrupted waiter leaves the line, and its command never runs", async () => {
   await cli("lock", "k");
-  const waiter = cli("run", "k", "--wait", "1h", "--", "touch", "ran");
+  const waiter = spawned("run", "k", "--wait", "1h", "--", "touch", "ran");
   await waiter.said(/place 1 in line/);
   waiter.child.kill("SIGINT");
   expect([(await waiter).code, (await json("check", "k")).waiters, existsSync(join(cwd, "ran"))]).toEqual([
@@ -152,7 +154,7 @@ test("the store comes from the checkout's remote and the token from gh, but no t
   git(cwd, "init");
   git(cwd, "remote", "add", "origin", "git@127.0.0.1:acme/shop.git");
   const check = (env = {}) =>
-    node([CLI, "check", "k"], { cwd, env: { PATH: `${cwd}:${process.env.PATH}`, GITHUB_API_URL: api.url, ...env } });
+    command(["check", "k"], { cwd, env: { PATH: `${cwd}:${process.env.PATH}`, GITHUB_API_URL: api.url, ...env } });
   await check();
   await check({ GH_TOKEN: "gh" });
   await check({ GH_TOKEN: "gh", GITHUB_TOKEN: "github" });

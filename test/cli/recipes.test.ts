@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test } from "vitest";
 import { secondaryLimit } from "../helpers/github.js";
+import { command } from "../helpers/command.js";
 import { HOSTILE, UNSAFE_IN_A_LOG } from "../helpers/common.js";
 import { startServer } from "../helpers/http.js";
 import { CLI, scratch, startJob } from "../helpers/processes.js";
@@ -20,7 +21,8 @@ beforeEach(async () => {
   });
 });
 afterEach(() => server.close());
-const cli = (line: string, ...more: string[]) => job.run(process.execPath, [CLI, ...line.split(" "), ...more]);
+const cli = (line: string, ...more: string[]) => job.asStep((where) => command([...line.split(" "), ...more], where));
+const spawned = (line: string, ...more: string[]) => job.run(process.execPath, [CLI, ...line.split(" "), ...more]);
 const SHA = "a".repeat(40);
 
 test("queue has git-queue's actions and outputs", async () => {
@@ -58,7 +60,7 @@ test("a payload file may have a byte-order mark or be UTF-16, and other bytes ar
   }
   expect(codes).toEqual([0, 0, 2]);
   await cli("queue cancel-job q 1");
-  expect(await cli("queue work q -- sh -c", 'echo "$JOB_ID $JOB_PAYLOAD"; exit 1')).toMatchObject({
+  expect(await spawned("queue work q -- sh -c", 'echo "$JOB_ID $JOB_PAYLOAD"; exit 1')).toMatchObject({
     code: 1,
     stdout: "2 é\n",
   });
@@ -140,7 +142,7 @@ test("deploy", async () => {
 });
 
 test("lock --post-unlock is undone by post-unlock", async () => {
-  const { state } = await cli("lock k --post-unlock");
+  const { state } = await spawned("lock k --post-unlock");
   const env = Object.fromEntries(Object.entries(state).map(([name, value]) => [`STATE_${name}`, value]));
   expect(JSON.parse((await job.run(process.execPath, [CLI, "post-unlock", "--json"], { env })).stdout)).toEqual({
     released: ["k"],

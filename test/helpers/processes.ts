@@ -35,6 +35,14 @@ export function action(name = "") {
   return join(builtAction, name);
 }
 
+/** The variables of a program with no inherited settings. The API's address is on loopback, whatever a test forgets. */
+export function cleanEnvironment(home: string, env: object): NodeJS.ProcessEnv {
+  const all = { PATH: process.env.PATH, HOME: home, GITHUB_API_URL: NOWHERE, ...env };
+  return Object.fromEntries(
+    Object.entries(all).flatMap(([name, value]) => (value === undefined ? [] : [[name, String(value)]])),
+  );
+}
+
 /**
  * Runs a program with no inherited settings. `said` resolves once its output matches.
  * An `input` of null leaves stdin open, and `detached` gives it a process group of its own.
@@ -45,12 +53,7 @@ export function start(
   { env = {}, cwd = scratch(), input = "", detached = false } = {},
 ) {
   const startedAt = performance.now();
-  // The API address leads nowhere but loopback, whatever a test forgets to set.
-  const child = spawn(program, args, {
-    cwd,
-    detached,
-    env: { PATH: process.env.PATH, HOME: cwd, GITHUB_API_URL: NOWHERE, ...env },
-  });
+  const child = spawn(program, args, { cwd, detached, env: cleanEnvironment(cwd, env) });
   child.stdin.on("error", () => undefined);
   if (input !== null) child.stdin.end(input);
   const output = { stdout: "", stderr: "" };
@@ -117,8 +120,13 @@ export function startJob(
     ...extra,
   };
 
-  /** Runs a program as a step, and gives its outputs, saved state and summary too. What it exports, later steps have. */
-  function run(program: string, args: string[], { env: stepEnv = {}, cwd = scratch() } = {}) {
+  const run = (program: string, args: string[], options?) => asStep((where) => start(program, args, where), options);
+
+  /** Calls `launch` with a step's variables, and gives its outputs, saved state and summary too. Later steps get its exports. */
+  function asStep(
+    launch: (where: { env: object; cwd: string }) => Promise<object>,
+    { env: stepEnv = {}, cwd = scratch() } = {},
+  ) {
     const folder = scratch();
     const files = Object.fromEntries(
       ["GITHUB_OUTPUT", "GITHUB_STATE", "GITHUB_STEP_SUMMARY", "GITHUB_ENV", "GITHUB_PATH"].map((name) => [
@@ -127,7 +135,7 @@ export function startJob(
       ]),
     );
     for (const path of Object.values(files)) writeFileSync(path, "");
-    const started = start(program, args, { cwd, env: { ...env, ...files, ...stepEnv } });
+    const started = launch({ cwd, env: { ...env, ...files, ...stepEnv } });
     const done = started.then((result) => {
       const exported = readEntries(files.GITHUB_ENV);
       const paths = readFileSync(files.GITHUB_PATH, "utf8").split("\n").filter(Boolean).reverse();
@@ -176,5 +184,5 @@ export function startJob(
     return Object.assign(done, { child: main.child, said: main.said });
   }
 
-  return { runId, jobId, env, run, step, end: () => server.repo.endJob(jobId) };
+  return { runId, jobId, env, run, asStep, step, end: () => server.repo.endJob(jobId) };
 }
