@@ -1,26 +1,28 @@
-// The last release's own code, taken from git's history, to share records with.
-import { execFileSync } from "node:child_process";
+// The code of earlier releases, taken from git's history, so that tests can make it share records with today's.
+import { execFileSync, spawnSync } from "node:child_process";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { build, type BuildOptions } from "esbuild";
 import { ROOT, scratch } from "./processes.js";
 
-const RELEASE = "4dbd096";
+/** The commit of each earlier release, oldest first. */
+export const RELEASES = ["4dbd096", "6f03b15"];
 
-/** The path of that release's `src/index.ts`, in a scratch folder. */
-export function releasedSource() {
+/**
+ * Why the tests against `release` are skipped, or undefined if they can run. A shallow clone, a ZIP and a copy made
+ * from a template lack its commit. With REQUIRE_RELEASES, which .ci/run sets in a full clone, that is an error.
+ */
+export function reasonToSkip(release: string) {
+  if (spawnSync("git", ["cat-file", "-e", `${release}^{commit}`], { cwd: ROOT }).status === 0) return undefined;
+  const reason = `git's history here does not have the release ${release}`;
+  if (process.env.REQUIRE_RELEASES) throw new Error(`REQUIRE_RELEASES is set, but ${reason}.`);
+  return reason;
+}
+
+/** The path of a release's `src/index.ts`, in a scratch folder. */
+export function releasedSource(release: string) {
   const folder = scratch();
-  let archive: Buffer;
-  try {
-    archive = execFileSync("git", ["archive", "--format=tar", RELEASE, "src"], {
-      cwd: ROOT,
-      stdio: "pipe",
-      maxBuffer: Infinity,
-    });
-  } catch (cause) {
-    const cure = 'In a shallow clone run "git fetch --unshallow"; in a workflow check out with "fetch-depth: 0"';
-    throw new Error(`These tests run the release ${RELEASE}, which git cannot find here. ${cure}.`, { cause });
-  }
+  const archive = execFileSync("git", ["archive", "--format=tar", release, "src"], { cwd: ROOT, maxBuffer: Infinity });
   execFileSync("tar", ["-xf", "-"], { cwd: folder, input: archive });
   return join(folder, "src/index.ts");
 }
@@ -45,7 +47,7 @@ export async function bundle(entry: string, options: BuildOptions = {}) {
   return outfile;
 }
 
-/** What that release exports. */
-export async function loadReleased() {
-  return import(pathToFileURL(await bundle(releasedSource())).href);
+/** What a release exports. */
+export async function loadReleased(release: string) {
+  return import(pathToFileURL(await bundle(releasedSource(release))).href);
 }

@@ -1,6 +1,6 @@
-// A workflow's job, and a process in it that uses the library: today's, or the last release's.
+// A workflow's job, and a process in it that uses the library: today's, or an earlier release's.
 import { writeFileSync } from "node:fs";
-import * as released from "last-release";
+import releases from "earlier-releases";
 import * as today from "../../src/index.js";
 import { readEntries } from "../helpers/processes.js";
 import type { Process } from "../helpers/virtual-clock.js";
@@ -10,6 +10,15 @@ import type { World } from "./world.js";
 
 const HOUR = 3_600_000;
 const ABORTED = new Error("aborted by the simulation");
+
+/** `library` is undefined where git's history lacks the release. */
+export interface Release {
+  name: string;
+  library?: typeof today;
+}
+
+/** The checks excuse the first release from some promises (see `isOld`), and the later ones from none. */
+export const [FIRST_RELEASE, ...LATER_RELEASES]: Release[] = releases;
 
 export class Job {
   readonly context;
@@ -53,6 +62,8 @@ export class Client implements Process {
   readonly name: string;
   readonly skewMs: number;
   readonly library;
+  /** It runs the first release, which has no post steps for recipes and makes fewer promises. */
+  readonly isOld: boolean;
   /** The holds that its log said it may have. */
   readonly unknown = [];
   context;
@@ -70,19 +81,20 @@ export class Client implements Process {
   constructor(
     readonly world: World,
     readonly job: Job,
-    readonly isOld: boolean,
+    readonly release?: Release,
   ) {
-    this.name = `${isOld ? "old" : "c"}${world.clients.length + 1}`;
+    this.isOld = release === FIRST_RELEASE;
+    this.name = `${this.isOld ? "old" : release ? "prev" : "c"}${world.clients.length + 1}`;
     this.context = job.context;
     this.skewMs = job.skewMs;
-    this.library = isOld ? released : today;
-    if (isOld) world.count("clients of the last release");
+    this.library = release?.library ?? today;
+    if (release) world.count(`clients of ${release.name}`);
   }
 
   /** Leaves out of its context what a caller may not know. */
   forgetSomeContext() {
     const { random, weather } = this.world;
-    // The last release takes a missing attempt for the first.
+    // The first release takes a missing attempt for the first.
     if (!this.isOld && random.chance(0.25)) {
       this.context = { ...this.context, runAttempt: undefined };
       this.world.count("contexts with no attempt");

@@ -37,7 +37,7 @@ export function drawWeather(random: Random) {
     hasFaults: Object.values(faults).some(Boolean),
     kills: some(0.3),
     aborts: some(0.4),
-    // The last release's first commit carries a hold, which comes back if that write lands late, after a removal.
+    // The first release's first commit carries a hold, which comes back if that write lands late, after a removal.
     removals: some(0.25) && !(hasOldClients && (faults.faultRate > 0 || faults.outage !== undefined)),
     sweeps: some(0.3),
     lockAction: some(0.25),

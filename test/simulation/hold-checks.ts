@@ -90,7 +90,7 @@ export function checkTokens(world: World, log: Log) {
   let [last, firstHoldAt] = [0, undefined];
   for (const { at, isRemoval, token: remover, taken } of log) {
     if (isRemoval) {
-      // Only this library pauses before a removal, and the last release seeds its tokens ahead by a slow reply.
+      // Only this library pauses before a removal, and the first release seeds its tokens ahead by a slow reply.
       if ((!remover && at - firstHoldAt < 2000) || world.weather.hasOldClients) last = 0;
       if (last > 0) world.count("tokens compared across a removal");
       firstHoldAt = undefined;

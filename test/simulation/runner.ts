@@ -1,13 +1,26 @@
-// The simulation runs as a bundle, in a process of its own. That is how the last release's code joins in, how the git
-// store gets a simulated remote, and how a mutant is made.
-import { readFileSync } from "node:fs";
+// The simulation runs as a bundle, in a process of its own. That is how the code of earlier releases joins in, how the
+// git store gets a simulated remote, and how a mutant is made.
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { node, ROOT, scratch } from "../helpers/processes.js";
-import { bundle, releasedSource } from "../helpers/released.js";
+import { bundle, reasonToSkip, releasedSource, RELEASES } from "../helpers/released.js";
 import type { Batch } from "./batch.js";
 
 /** A file, text that it has exactly once, and what takes the place of that. */
 export type Mutation = [file: string, before: string, after: string];
+
+/** Writes the module "earlier-releases", which lists the releases, each with its library if this copy has it. */
+function writeReleasesModule() {
+  const path = join(scratch(), "earlier-releases.js");
+  const imports = RELEASES.map((release) =>
+    reasonToSkip(release)
+      ? `const library${release} = undefined;`
+      : `import * as library${release} from ${JSON.stringify(releasedSource(release))};`,
+  );
+  const entries = RELEASES.map((release) => `{ name: "${release}", library: library${release} }`);
+  writeFileSync(path, `${imports.join("\n")}\nexport default [${entries.join(", ")}];`);
+  return path;
+}
 
 /** Answers a function that runs a batch of seeds. */
 export async function buildSimulation(mutation?: Mutation) {
@@ -26,7 +39,7 @@ export async function buildSimulation(mutation?: Mutation) {
     );
   };
   const program = await bundle(join(ROOT, "test/simulation/batch.ts"), {
-    alias: { "last-release": releasedSource() },
+    alias: { "earlier-releases": writeReleasesModule() },
     plugins: [{ name: "simulation", setup }],
     sourcemap: true,
   });

@@ -4,7 +4,7 @@ import { Network } from "../helpers/in-process.js";
 import { seeded } from "../helpers/random.js";
 import { RateLimits } from "../helpers/rate-limits.js";
 import { START, type VirtualClock } from "../helpers/virtual-clock.js";
-import { Client, Job } from "./client.js";
+import { Client, FIRST_RELEASE, Job, LATER_RELEASES } from "./client.js";
 import { drawFault, drawWeather, FAULTY_MS } from "./faults.js";
 import type { Call, Sweep } from "./observed.js";
 
@@ -41,6 +41,8 @@ export class World {
   readonly usesOctokit: boolean;
   /** The times of the requests that found REST's budget spent. */
   readonly restSpentAt: number[] = [];
+  /** Gives a later release for about half the clients, in one run of five on GitHub. */
+  readonly #drawLaterRelease;
 
   constructor(
     readonly seed: number,
@@ -50,6 +52,10 @@ export class World {
     const random = (this.random = seeded(~seed));
     const { lagMs, budgets } = (this.weather = drawWeather(random));
     this.usesOctokit = random.chance(0.1);
+    // These draws have their own generator, so that adding a release leaves each seed's other draws as they are.
+    const versions = seeded(seed + 2 ** 30);
+    const isMixed = this.weather.store !== "git" && versions.chance(0.2);
+    this.#drawLaterRelease = () => (isMixed && versions.chance(0.5) ? versions.pick(LATER_RELEASES) : undefined);
     this.github = new GitHub(() => clock.now);
     this.github.rareWords = random.chance(0.3);
     this.github.lagMs = () => (this.isFaulty ? random.between(0, lagMs) : 0);
@@ -120,15 +126,21 @@ export class World {
 
   /** Runs `body` in a job of its own, and then the job's post step. Resolves when the job is over. */
   async spawn(body: (client: Client) => Promise<unknown>, spawning: Spawning = {}) {
-    const { random, weather } = this;
+    const { weather } = this;
     const number = this.clients.length + 1;
     const job = new Job(this, spawning.runId ?? 1000 + (weather.jobsShareARun ? 0 : number), 2000 + number);
-    const isOld = (spawning.isMortal ?? true) && weather.hasOldClients && random.chance(0.5);
-    const client = new Client(this, job, isOld);
+    const release = (spawning.isMortal ?? true) ? this.#drawRelease() : undefined;
+    const client = new Client(this, job, release);
     await this.#runProcess(client, body, spawning);
-    if (client.postStep) await this.#runProcess(new Client(this, job, isOld), client.postStep, { isMortal: false });
+    if (client.postStep) await this.#runProcess(new Client(this, job, release), client.postStep, { isMortal: false });
     job.end();
     return client;
+  }
+
+  /** The earlier release that a client runs, if any. Today's code stands in for one that this copy lacks. */
+  #drawRelease() {
+    const release = this.weather.hasOldClients && this.random.chance(0.5) ? FIRST_RELEASE : this.#drawLaterRelease();
+    return release?.library && release;
   }
 
   /** Resolves when the process has ended or is killed. */

@@ -1,7 +1,8 @@
 // A record that one release has filled must still open for the other, and let it release and go on.
 import { describe, expect, test } from "vitest";
+import { RELEASES } from "../helpers/released.js";
 import { sleep } from "../helpers/virtual-clock.js";
-import { codeOf, DIRECTIONS, inPair } from "./pair.js";
+import { codeOf, inPair, PAIRS } from "./pair.js";
 
 const LONG = "x".repeat(8000);
 const WAIT = { wait: "3h" };
@@ -17,8 +18,8 @@ async function fillLine({ dies }, create, wait) {
   return jobs;
 }
 
-describe.each(DIRECTIONS)("%s", (direction) => {
-  const both = (name: string, body) => test(name, inPair(direction, body));
+describe.each(PAIRS)("%s, then %s", (oneVersion, otherVersion) => {
+  const both = (name: string, body) => test(name, inPair(oneVersion, otherVersion, body));
 
   both("a key with a hundred readers", async ({ one, other }) => {
     const ids = [];
@@ -62,9 +63,9 @@ describe.each(DIRECTIONS)("%s", (direction) => {
   });
 });
 
-// The last release knows no line in a recipe's record. It carries that along, and can never shorten it.
-describe("after today's waiters have filled a line and died, the last release", () => {
-  const only = (name: string, body) => test(name, inPair(DIRECTIONS[0], body));
+// The first release knows no line in a recipe's record. It carries that along, and can never shorten it.
+describe.each(RELEASES)("after today's waiters have filled a line and died, %s", (release) => {
+  const only = (name: string, body) => test(name, inPair(release, "today", body));
 
   only("can deploy, lock and freeze", async (world) => {
     const { old, current } = world;
@@ -82,6 +83,8 @@ describe("after today's waiters have filled a line and died, the last release", 
     await fillLine(world, current.queue, (queue) => queue.startJob(WAIT));
     await old.queue().createJob("x".repeat(32 * 1024));
     await old.queue().finishJob(claim);
+    // Later releases know the line, and are refused a place in a full one until its waiters' time is up.
+    if (release !== RELEASES[0]) await sleep(3 * 3_600_000 + 5000);
     expect(await old.queue().work(() => {})).toEqual({ finished: 1, failed: 0 });
   });
 });

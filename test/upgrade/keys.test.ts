@@ -1,11 +1,12 @@
 import { describe, expect, test } from "vitest";
 import { all, room } from "../helpers/common.js";
+import { RELEASES } from "../helpers/released.js";
 import { lockActionMessage } from "../helpers/repository.js";
 import { sleep } from "../helpers/virtual-clock.js";
-import { codeOf, DIRECTIONS, inPair } from "./pair.js";
+import { codeOf, inPair, PAIRS } from "./pair.js";
 
-describe.each(DIRECTIONS)("%s", (direction) => {
-  const both = (name: string, body) => test(name, inPair(direction, body));
+describe.each(PAIRS)("%s, then %s", (oneVersion, otherVersion) => {
+  const both = (name: string, body) => test(name, inPair(oneVersion, otherVersion, body));
 
   both("a hold keeps the other out, which can read it, release it and count on from it", async ({ one, other }) => {
     const lock = await one.locks().acquire("k", { owner: "pr:1", message: "why", ordinal: 5, heldUntil: "job" });
@@ -84,13 +85,14 @@ describe.each(DIRECTIONS)("%s", (direction) => {
   });
 });
 
-test(
-  "a call that is short of time carries the ordinal past a few of lock-action's commits, for the last release",
-  inPair(DIRECTIONS[0], async ({ old, current, repo, network }) => {
-    await old.locks().withLock("k", { ordinal: 2 }, () => undefined);
-    for (const state of ["lock", "unlock", "lock", "unlock"]) repo.append("lock__k", lockActionMessage(state));
-    network.latencyMs = () => 200;
-    await current.locks().withLock("k", { wait: 100 }, () => undefined);
-    expect(await codeOf(old.locks().acquire("k", { ordinal: 1 }))).toBe("SUPERSEDED");
-  }),
-);
+for (const release of RELEASES)
+  test(
+    `a call that is short of time carries the ordinal past a few of lock-action's commits, for ${release}`,
+    inPair(release, "today", async ({ old, current, repo, network }) => {
+      await old.locks().withLock("k", { ordinal: 2 }, () => undefined);
+      for (const state of ["lock", "unlock", "lock", "unlock"]) repo.append("lock__k", lockActionMessage(state));
+      network.latencyMs = () => 200;
+      await current.locks().withLock("k", { wait: 100 }, () => undefined);
+      expect(await codeOf(old.locks().acquire("k", { ordinal: 1 }))).toBe("SUPERSEDED");
+    }),
+  );

@@ -1,13 +1,15 @@
-// Teams upgrade one workflow at a time, so the last release's own code and today's share every record.
-import { beforeAll } from "vitest";
+// Teams upgrade one workflow at a time, so an earlier release's own code and today's share every record.
 import * as today from "../../src/index.js";
 import { inWorld } from "../helpers/in-process.js";
-import { loadReleased } from "../helpers/released.js";
+import { loadReleased, reasonToSkip, RELEASES } from "../helpers/released.js";
 
-let released;
-beforeAll(async () => void (released = await loadReleased()));
+const libraries = {};
 
-export const DIRECTIONS = ["the last release, then today's", "today's, then the last release"];
+/** Each earlier release with today's code, in both orders. */
+export const PAIRS = RELEASES.flatMap((release) => [
+  [release, "today"],
+  ["today", release],
+]);
 
 /** Makes clients of one library, each in a job of its own. */
 function clientsOf(library, { connection }) {
@@ -23,11 +25,15 @@ function clientsOf(library, { connection }) {
   };
 }
 
-/** Makes a test's body that gets `one` and `other`, in the given direction, and `old` and `current`. */
-export const inPair = (direction: string, body) =>
-  inWorld((world) => {
+/** Makes a test's body that gets the two versions as `one` and `other`, and also as `old` and `current`. */
+export const inPair = (first: string, second: string, body) => async (context) => {
+  const release = first === "today" ? second : first;
+  const reason = reasonToSkip(release);
+  if (reason) context.skip(reason);
+  const released = await (libraries[release] ??= loadReleased(release));
+  return inWorld((world) => {
     const [old, current] = [clientsOf(released, world), clientsOf(today, world)];
-    const [one, other] = direction === DIRECTIONS[0] ? [old, current] : [current, old];
+    const [one, other] = first === "today" ? [current, old] : [old, current];
     /** Starts `call` as a process of its own, gives it time to join a line, and kills it. */
     const dies = async (call: () => Promise<unknown>) => {
       const process = { isKilled: false };
@@ -36,7 +42,8 @@ export const inPair = (direction: string, body) =>
       process.isKilled = true;
     };
     return body({ ...world, one, other, old, current, dies });
-  });
+  })();
+};
 
 /** The code that `call` rejects with. Each library has an error class of its own. */
 export const codeOf = (call: Promise<unknown>) =>

@@ -1,12 +1,12 @@
 import { describe, expect, test } from "vitest";
 import { room, watch } from "../helpers/common.js";
 import { sleep } from "../helpers/virtual-clock.js";
-import { codeOf, DIRECTIONS, inPair } from "./pair.js";
+import { codeOf, inPair, PAIRS } from "./pair.js";
 
 const states = async (queue) => (await queue.list({ all: true })).map(({ state }) => state);
 
-describe.each(DIRECTIONS)("%s", (direction) => {
-  const both = (name: string, body) => test(name, inPair(direction, body));
+describe.each(PAIRS)("%s, then %s", (oneVersion, otherVersion) => {
+  const both = (name: string, body) => test(name, inPair(oneVersion, otherVersion, body));
 
   both("a queue's workers run each job once, in order, with renewals and others waiting", async ({ one, other }) => {
     const [payloads, inside] = [["one", '"'.repeat(5000), "three 🔒", "four"], room()];
