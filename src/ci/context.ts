@@ -1,4 +1,4 @@
-// Who is calling, from the context that was passed and what the runner exports.
+// Works out who is calling. The `context` option comes first, and the runner's variables and event fill in the rest.
 import { readFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import * as v from "valibot";
@@ -7,7 +7,7 @@ import { formatRunUrl, type Caller } from "./caller.js";
 import * as input from "../support/input.js";
 import { outputOf } from "../support/program.js";
 import { messageOf } from "../support/text.js";
-import { readForeignJob } from "./other-systems.js";
+import { readOtherCiJob } from "./other-systems.js";
 import type { Wording } from "../support/wording.js";
 
 const Numbered = v.object({ number: v.pipe(v.number(), v.safeInteger()) });
@@ -17,8 +17,10 @@ const WorkflowRunEvent = v.object({ workflow_run: v.object({ pull_requests: v.ar
 const MergeGroupEvent = v.object({ merge_group: v.object({ head_ref: v.string() }) });
 
 const positive = input.wholeNumber(1);
-/** An expression with no value, such as `job.check_run_id` on Enterprise Server, arrives as empty text. */
-const unlessEmpty = <T>(schema: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, T | undefined> =>
+/**
+ * Treats "" as absent. A workflow expression with no value gives "", as `job.check_run_id` does on Enterprise Server.
+ */
+const optionalOrEmpty = <T>(schema: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, T | undefined> =>
   v.optional(
     v.pipe(
       v.unknown(),
@@ -27,27 +29,29 @@ const unlessEmpty = <T>(schema: v.GenericSchema<unknown, T>): v.GenericSchema<un
     ),
   );
 
-/** Every holder's link is in the record, which has to stay small. */
-const LONGEST_LINK = 256;
-/** A password in it is dropped, since everyone can read the record. */
-export const link = input.kind(`an http or https URL of at most ${LONGEST_LINK} characters`, (value) => {
+/** Enough for a CI job's URL. It is small because a record has a link for every holder, and has a size limit. */
+const MAX_LINK_LENGTH = 256;
+/**
+ * A URL to store in a record. Its user name and password are dropped, since anyone with read access sees the record.
+ */
+export const link = input.kind(`an http or https URL of at most ${MAX_LINK_LENGTH} characters`, (value) => {
   if (typeof value !== "string" || !URL.canParse(value)) return undefined;
   const { protocol, href } = Object.assign(new URL(value), { username: "", password: "" });
-  return /^https?:$/.test(protocol) && href.length <= LONGEST_LINK ? href : undefined;
+  return /^https?:$/.test(protocol) && href.length <= MAX_LINK_LENGTH ? href : undefined;
 });
 
 const Context = v.strictObject({
-  actor: unlessEmpty(input.label),
-  repository: unlessEmpty(v.string("text")),
-  runId: unlessEmpty(positive),
-  runAttempt: unlessEmpty(positive),
-  jobId: unlessEmpty(positive),
-  pullRequest: unlessEmpty(positive),
-  runUrl: unlessEmpty(link),
+  actor: optionalOrEmpty(input.label),
+  repository: optionalOrEmpty(v.string("text")),
+  runId: optionalOrEmpty(positive),
+  runAttempt: optionalOrEmpty(positive),
+  jobId: optionalOrEmpty(positive),
+  pullRequest: optionalOrEmpty(positive),
+  runUrl: optionalOrEmpty(link),
 });
-type Given = Partial<v.InferOutput<typeof Context>>;
+type GivenContext = Partial<v.InferOutput<typeof Context>>;
 
-/** An environment variable, where it has a value. */
+/** An environment variable, trimmed. An empty one counts as unset. */
 export function variable(name: string): string | undefined {
   return process.env[name]?.trim() || undefined;
 }
@@ -56,18 +60,18 @@ export function isInActions(): boolean {
   return variable("GITHUB_ACTIONS") === "true";
 }
 
-function numberIn(name: string): number | undefined {
+function numberVariable(name: string): number | undefined {
   return input.parseInput(v.optional(positive), variable(name), `The variable ${name}`);
 }
 
-/** `fallbackRepository` is where a run is taken to be if nothing says otherwise. */
+/** `fallbackRepository` is used as the run's repository if neither the context nor the runner names one. */
 export function readCaller(context: unknown, serverUrl: string, fallbackRepository: string | undefined): Caller {
   const warnings: Caller["warnings"] = [];
   const warn = (message: string | Wording): void => void warnings.push(message);
-  const given = withoutStrayRepository(input.parseInput(Context, context ?? {}, "The context"), warn);
+  const given = dropRepositoryWithoutRun(input.parseInput(Context, context ?? {}, "The context"), warn);
 
-  const eventsPullRequest = pullRequestOf(readEvent(warn));
-  const pullRequest = given.pullRequest ?? (isOtherRepository(given) ? undefined : eventsPullRequest);
+  const eventPullRequest = pullRequestOf(readEvent(warn));
+  const pullRequest = given.pullRequest ?? (isOtherRepository(given) ? undefined : eventPullRequest);
   const { runId, runAttempt, isAttemptKnown, jobId } = runOf(given);
   const named = given.repository ?? variable("GITHUB_REPOSITORY") ?? fallbackRepository;
   let run: Caller["run"];
@@ -76,14 +80,14 @@ export function readCaller(context: unknown, serverUrl: string, fallbackReposito
     run = { repository, runId, runAttempt, jobId, url: formatRunUrl(serverUrl, repository, runId, pullRequest) };
   }
 
-  const foreign = readForeignJob();
-  const runUrl = runId === undefined ? (given.runUrl ?? ifValid(link, foreign.url)) : run?.url;
+  const otherCi = readOtherCiJob();
+  const runUrl = runId === undefined ? (given.runUrl ?? ifValid(link, otherCi.url)) : run?.url;
   if (given.runUrl !== undefined && given.runUrl !== runUrl)
     warn(
       (words) => `${words.subject("runUrl", 'The "runUrl"')} is ignored: in a GitHub run, a hold links to that run.`,
     );
 
-  let actor = given.actor ?? variable("GITHUB_ACTOR") ?? ifValid(input.label, foreign.user);
+  let actor = given.actor ?? variable("GITHUB_ACTOR") ?? ifValid(input.label, otherCi.user);
   const owner = actor ?? localUser();
   return {
     get actor(): string {
@@ -100,32 +104,39 @@ export function readCaller(context: unknown, serverUrl: string, fallbackReposito
   };
 }
 
-/** The context's run. The runner's variables fill its gaps only where they are not about another run or attempt. */
-function runOf(given: Given): Pick<Caller, "runId" | "runAttempt" | "isAttemptKnown"> & { jobId: number | undefined } {
-  const runId = given.runId ?? numberIn("GITHUB_RUN_ID");
-  const runnersId = ifValid(positive, variable("GITHUB_RUN_ID"));
-  const isOtherRun = isOtherRepository(given) || (runnersId !== undefined && runnersId !== runId);
-  const attempt = given.runAttempt ?? (isOtherRun ? undefined : numberIn("GITHUB_RUN_ATTEMPT"));
+/**
+ * The caller's run, attempt and job. The runner's variables fill in only if they describe that same run and attempt.
+ */
+function runOf(
+  given: GivenContext,
+): Pick<Caller, "runId" | "runAttempt" | "isAttemptKnown"> & { jobId: number | undefined } {
+  const runId = given.runId ?? numberVariable("GITHUB_RUN_ID");
+  const runnerRunId = ifValid(positive, variable("GITHUB_RUN_ID"));
+  const isOtherRun = isOtherRepository(given) || (runnerRunId !== undefined && runnerRunId !== runId);
+  const attempt = given.runAttempt ?? (isOtherRun ? undefined : numberVariable("GITHUB_RUN_ATTEMPT"));
   const isOtherAttempt = isOtherRun || (ifValid(positive, variable("GITHUB_RUN_ATTEMPT")) ?? attempt) !== attempt;
   return {
     runId,
     runAttempt: attempt ?? 1,
-    isAttemptKnown: given.runAttempt !== undefined || (attempt !== undefined && runnersId !== undefined),
-    jobId: given.jobId ?? (isOtherAttempt || runId === undefined ? undefined : numberIn("BRANCH_LOCK_JOB_ID")),
+    isAttemptKnown: given.runAttempt !== undefined || (attempt !== undefined && runnerRunId !== undefined),
+    jobId: given.jobId ?? (isOtherAttempt || runId === undefined ? undefined : numberVariable("BRANCH_LOCK_JOB_ID")),
   };
 }
 
-function isOtherRepository({ repository }: Given): boolean {
-  const runners = variable("GITHUB_REPOSITORY");
-  if (repository === undefined || runners === undefined) return false;
-  return parseRepository(repository).name.toLowerCase() !== runners.toLowerCase();
+function isOtherRepository({ repository }: GivenContext): boolean {
+  const runnerRepository = variable("GITHUB_REPOSITORY");
+  if (repository === undefined || runnerRepository === undefined) return false;
+  return parseRepository(repository).name.toLowerCase() !== runnerRepository.toLowerCase();
 }
 
-/** The runner's run id means nothing in another repository, so a context that names only that names no run. */
-function withoutStrayRepository(given: Given, warn: (message: string) => void): Given {
+/**
+ * Ignores a context's `repository` if it is not the runner's and has no `runId`: the runner's run id is not valid
+ * there.
+ */
+function dropRepositoryWithoutRun(given: GivenContext, warn: (message: string) => void): GivenContext {
   if (given.runId !== undefined || variable("GITHUB_RUN_ID") === undefined || !isOtherRepository(given)) return given;
   warn(
-    `The context names another repository than this run's, and no "runId" there, so this run is taken as the caller. To keep the locks in another repository, pass "repository" outside the context.`,
+    `The context names another repository but no "runId" in it, so the current run is recorded as the caller. To keep the locks in another repository, pass "repository" outside the context.`,
   );
   return { actor: given.actor, pullRequest: given.pullRequest, runUrl: given.runUrl };
 }
@@ -161,7 +172,7 @@ function localUser(): string {
   try {
     return userInfo().username;
   } catch {
-    // A container's user often has no name.
+    // `userInfo` throws if the user has no entry in /etc/passwd, which is common in containers.
     return variable("USER") ?? "unknown";
   }
 }

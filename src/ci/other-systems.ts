@@ -1,15 +1,17 @@
-// Who started the job, and where it can be seen, in CI systems other than GitHub Actions.
+// Reads a job's user and URL from the variables of CI systems other than GitHub Actions.
 
 type Variables = Record<string, string | undefined>;
 
-/** As a system exports them, so neither is validated yet. */
-export interface ForeignJob {
+/** The raw values of the CI system's variables. The caller must validate them. */
+export interface OtherCiJob {
   user?: string | undefined;
   url?: string | undefined;
 }
 
-/** Each system, by a variable that it always sets. A commit's author is never taken, since anyone can claim to be one. */
-const SYSTEMS: Record<string, (env: Variables) => ForeignJob> = {
+/**
+ * Keyed by a variable that the system always sets. The user is never the commit's author, since anyone can forge that.
+ */
+const SYSTEMS: Record<string, (env: Variables) => OtherCiJob> = {
   GITLAB_CI: (env) => ({ user: env.GITLAB_USER_LOGIN, url: env.CI_JOB_URL }),
   // The user comes from the plugin "Build User Vars".
   JENKINS_URL: (env) => ({ user: env.BUILD_USER_ID, url: env.BUILD_URL }),
@@ -37,7 +39,7 @@ const SYSTEMS: Record<string, (env: Variables) => ForeignJob> = {
   DRONE: (env) => ({ url: env.DRONE_BUILD_LINK }),
 };
 
-export function readForeignJob(): ForeignJob {
+export function readOtherCiJob(): OtherCiJob {
   const [, read] = Object.entries(SYSTEMS).find(([marker]) => process.env[marker]) ?? [];
   return read?.(process.env) ?? {};
 }

@@ -1,18 +1,21 @@
-// Repositories, API addresses and tokens as people write them. No error here repeats a credential.
+// Parses repositories, API addresses and tokens in the forms that people write. No error here may show a credential.
 import { LockError } from "../support/errors.js";
 import { excerpt } from "../support/text.js";
 
+/** `owner/name`. GitHub allows a repository's name 100 characters. */
 const NAME = /^(\w[\w.-]{0,99})\/((?!\.\.?$)[\w.-]{1,100})$/;
+/** Captures the host of `scheme://host/path`, `user@host:path` or `host/path` (a group for each), and then the path. */
 const CLONE_URL =
   /^(?:[a-z+]+:\/\/(?:[^/]*@)?([^/:@]+)(?::\d+)?\/|[^/@:]+@([^/:]+):|([\w-]+(?:\.[\w-]+)+)\/(?=.+\/.))(.*)$/i;
 
-/** Takes `owner/name`, or a web or clone URL, whose host it also gives. */
+/** Accepts `owner/name`, a web URL or a clone URL. For a URL, the result also has its host. */
 export function parseRepository(given: unknown): { name: string; host?: string } {
   const text = typeof given === "string" ? given.trim() : "";
   const [, urlHost, sshHost, bareHost, path = text] = CLONE_URL.exec(text) ?? [];
   const name = path.replace(/\/$/, "").replace(/\.git$/, "");
   if (NAME.test(name))
     return { name, host: (urlHost ?? sshHost ?? bareHost)?.toLowerCase().replace(/^(www|ssh)\.(?=github\.com$)/, "") };
+  // Whatever stands before an "@" may be a password or a token.
   const shown = excerpt(text.replace(/[^/]*@/g, ""), 80);
   throw new LockError("INVALID_INPUT", `The repository must be "owner/name" or its URL, but is "${shown}".`);
 }
@@ -38,6 +41,6 @@ export function parseToken(given: unknown): string {
   if (/^[\x21-\x7e]+$/.test(token)) return token;
   throw new LockError(
     "INVALID_INPUT",
-    "The token is not text, or has spaces or other characters that no token has. Copy it again.",
+    "The token is not text, or contains spaces or characters other than printable ASCII. Copy it again.",
   );
 }

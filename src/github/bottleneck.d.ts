@@ -1,4 +1,4 @@
-// The build without Redis, which the Octokit plugins load too, has no types of its own.
+// Bottleneck's light build (without Redis) ships no types, so it borrows those of the full build.
 declare module "bottleneck/light.js" {
   export { default } from "bottleneck";
 }

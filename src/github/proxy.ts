@@ -1,34 +1,36 @@
-// Which proxy, if any, leads to an address. Node's own fetch ignores these variables.
+// Chooses a proxy from https_proxy, http_proxy and no_proxy, which Node's own fetch ignores.
 import type { Log } from "../support/logger.js";
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
-/** A value may hold a password, so only a variable's name is ever shown. */
+/** The proxy for `address`, if any. A variable's value may contain a password, so a warning shows only its name. */
 export function proxyFor(address: string, log: Log): URL | undefined {
   const target = new URL(address);
-  const [name, value] = setting(`${target.protocol.slice(0, -1)}_proxy`);
-  if (!value || LOOPBACK.test(target.hostname) || isExempt(target)) return undefined;
+  const [name, value] = proxyVariable(`${target.protocol.slice(0, -1)}_proxy`);
+  if (!value || LOOPBACK.test(target.hostname) || isInNoProxy(target)) return undefined;
   const text = value.includes("://") ? value : `http://${value}`;
   const proxy = URL.canParse(text) ? new URL(text) : undefined;
-  // An unescaped "/", "?" or "#" in a password would have the user's name taken for the host.
+  // An unescaped "/", "?" or "#" in a password makes the URL parser read the user name as the host.
   if (proxy && /^https?:$/.test(proxy.protocol) && !(proxy.pathname + proxy.search + proxy.hash).includes("@"))
     return proxy;
   log.warn(
-    `The variable ${name} is ignored, since it is no http or https URL. Write it as http://user:password@host:port, with any special character in the password percent-encoded.`,
+    `The variable ${name} is ignored, since it is not an http or https URL. Write it as http://user:password@host:port, with any special character in the password percent-encoded.`,
   );
   return undefined;
 }
 
-/** Lower case comes first, as for curl and the runner. */
-function setting(lowerCase: string): [name: string, value: string] {
+/** The lower-case variable wins over the upper-case one, as it does in curl and the Actions runner. */
+function proxyVariable(lowerCase: string): [name: string, value: string] {
   const name = process.env[lowerCase]?.trim() ? lowerCase : lowerCase.toUpperCase();
   return [name, process.env[name]?.trim() ?? ""];
 }
 
-/** An entry of `no_proxy` is `*`, or a host with all that is under it, and perhaps a port. */
-function isExempt({ hostname, port, protocol }: URL): boolean {
+/**
+ * Whether `no_proxy` covers the URL. An entry is `*`, or a host with an optional port. A host includes its subdomains.
+ */
+function isInNoProxy({ hostname, port, protocol }: URL): boolean {
   const names = [hostname, `${hostname}:${port || (protocol === "https:" ? "443" : "80")}`];
-  const entries = setting("no_proxy")[1]
+  const entries = proxyVariable("no_proxy")[1]
     .toLowerCase()
     .split(/[\s,]+/);
   return entries.some((entry) => {

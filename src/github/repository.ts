@@ -1,10 +1,10 @@
-// Collaborators, comments and files.
+// Requests about a repository's collaborators, comments and files.
 import * as v from "valibot";
 import type { Operation } from "../support/operation.js";
 import type { GitHubClient } from "./client.js";
 import { isRefusal } from "./failures.js";
 
-/** GitHub reports the maintain role as `write` here, and triage as `read`. */
+/** Whether the user has write access. This endpoint reports the maintain role as `write`, and triage as `read`. */
 export async function mayWrite(
   client: GitHubClient,
   repository: string,
@@ -56,6 +56,7 @@ export async function readFile(
     route: "GET /repos/{owner}/{repo}/contents/{path}",
     parameters: { path, ref: `refs/heads/${branch}` },
   };
+  // If the path is a folder, GitHub answers with an array.
   const reply = v.union([
     v.object({ content: v.optional(v.string(), "") }),
     v.pipe(
@@ -65,10 +66,12 @@ export async function readFile(
   ]);
   const file = await unlessNotFound(client.fetch({ ...common, ...contents, reply }, operation));
   if (file) return Buffer.from(file.content, "base64").toString();
+  // A missing file and a missing branch both give 404, so a second request tells which it was.
   const ref = { route: "GET /repos/{owner}/{repo}/git/ref/{ref}", parameters: { ref: `heads/${branch}` } };
-  return (
-    (await unlessNotFound(client.fetch({ ...common, ...ref, reply: v.object({ ref: v.string() }) }, operation))) && ""
+  const found = await unlessNotFound(
+    client.fetch({ ...common, ...ref, reply: v.object({ ref: v.string() }) }, operation),
   );
+  return found ? "" : undefined;
 }
 
 async function unlessNotFound<T>(reply: Promise<T>): Promise<T | undefined> {

@@ -1,10 +1,11 @@
-// Workflow runs.
+// Requests about workflow runs.
 import * as v from "valibot";
 import type { Operation } from "../support/operation.js";
 import type { GitHubClient } from "./client.js";
 
 export const permission = "actions: read";
 
+/** A timestamp in a reply, as epoch milliseconds. Undefined if it is missing or not a date. */
 export const Time = v.pipe(
   v.nullish(v.string()),
   v.transform((text) => Date.parse(text ?? "") || undefined),
@@ -26,7 +27,7 @@ const Run = v.object({
 });
 export type Run = v.InferOutput<typeof Run>;
 
-/** GitHub can leave a run `in_progress` although it has a conclusion. */
+/** A conclusion also counts as the end, since GitHub sometimes leaves a finished run `in_progress`. */
 export function isOver({ status, conclusion }: Run): boolean {
   return status === "completed" || Boolean(conclusion);
 }
@@ -39,7 +40,7 @@ export function getRun(client: GitHubClient, runId: number, operation: Operation
   );
 }
 
-/** A workflow's runs on every branch of this name, a fork's too, newest first. GitHub ends such a list after 1,000. */
+/** A workflow's runs on `branch`, newest first, including forks' branches of that name. GitHub lists at most 1,000. */
 export function listRuns(
   client: GitHubClient,
   { workflow, branch }: { workflow: string; branch: string },

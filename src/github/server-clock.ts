@@ -1,16 +1,20 @@
 import { monotonicNow, SECOND, type StoreTime } from "../support/time.js";
 
-/** GitHub's time, from the `Date` header of its replies. The local wall clock plays no part. */
+/**
+ * Estimates GitHub's time from the `Date` headers of its replies, without trusting the local wall clock. Each reply
+ * gives a range for the offset between the two clocks, and intersecting the ranges narrows the estimate.
+ */
 export class ServerClock {
   /** Bounds on the server's time minus the monotonic time. */
   #offset: StoreTime | undefined;
 
-  /** The header has whole seconds, and was written at some moment between `sentAt` and now. */
+  /** Adds one reply. Its `date` is rounded down to a second, and was written between `sentAt` (monotonic) and now. */
   observe(date: number, sentAt: number): void {
     const seen = { earliest: date - monotonicNow(), latest: date + SECOND - sentAt };
     const known = this.#offset ?? seen;
-    const both = { earliest: Math.max(seen.earliest, known.earliest), latest: Math.min(seen.latest, known.latest) };
-    this.#offset = both.earliest <= both.latest ? both : seen;
+    const overlap = { earliest: Math.max(seen.earliest, known.earliest), latest: Math.min(seen.latest, known.latest) };
+    // Ranges that do not overlap mean that a clock has drifted or jumped, so only the newest is kept.
+    this.#offset = overlap.earliest <= overlap.latest ? overlap : seen;
   }
 
   /** Undefined until the first reply. */

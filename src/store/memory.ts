@@ -6,7 +6,7 @@ import { clashError, clashes } from "./branch-name.js";
 import { EMPTY_TREES, exactly, type Appended, type Commit, type Store } from "./store.js";
 
 /**
- * A store in this process's memory, for unit tests. It follows the local clock, faked or not.
+ * A store in this process's memory, for unit tests. It uses the local clock, so fake timers work with it.
  * @group Keep locks outside GitHub
  */
 export function memoryStore(): Store {
@@ -18,12 +18,16 @@ class MemoryStore implements Store {
   readonly location = `memory:${newId()}`;
   readonly lagMs = 0;
   readonly hasWriteBudget = false;
+  /** Polling memory costs nothing, so waiters poll 50 times as often as on GitHub, and users' tests stay quick. */
   readonly pauseScale = 0.02;
   readonly #heads = new Map<string, Commit>();
   readonly #commits = new Map<string, Commit>();
   #removedAt = 0;
 
-  /** Time moves on after a removal even under a frozen clock, so that fencing tokens do too. */
+  /**
+   * A re-created branch takes its first fencing token from the time, so the time must advance after a removal, even if
+   * a test has frozen the clock. A clock that is a second or more behind was set back on purpose, and is followed.
+   */
   now(): StoreTime {
     const now = Date.now();
     return exactly(now <= this.#removedAt && this.#removedAt - now < 1000 ? this.#removedAt + 1 : now);

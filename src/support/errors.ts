@@ -5,12 +5,12 @@ import { worded, type Wording } from "./wording.js";
 /**
  * What went wrong. Later releases may add codes.
  *
- * - `LOCK_HELD`: the key is taken, and the call was not to wait.
+ * - `LOCK_HELD`: the key is taken, and the call had no `wait`.
  * - `LOCK_TIMEOUT`: the wait ran out.
  * - `LOCK_LOST`: a hold ended, or may have ended, before its holder released it.
  * - `NOT_HOLDER`: the id or claim does not hold the key.
  * - `SUPERSEDED`: a higher `ordinal` has held the key.
- * - `OUT_OF_ORDER`: what must come first did not: an earlier turn failed, or an earlier environment lacks the commit.
+ * - `OUT_OF_ORDER`: an earlier turn failed, or the commit has not been deployed to an earlier environment.
  * - `INVALID_INPUT`: an argument or setting is wrong, or beyond a limit.
  * - `CORRUPT_STATE`: the branch holds no record that this release can read.
  * - `PERMISSION_DENIED`: the token or a repository rule refuses the request.
@@ -60,12 +60,12 @@ export class LockError extends Error {
 }
 
 /**
- * A failure that may pass by itself: an outage, or a rate limit that lifts after `retryAfterMs`.
+ * A failure that is worth a retry: an outage, or a rate limit that lifts after `retryAfterMs`.
  * @internal
  */
 export class TransientError extends LockError {
   readonly retryAfterMs: number | undefined;
-  /** Whether the store left open when the limit lifts. */
+  /** True if the store did not say when the limit lifts, so that `retryAfterMs` is only a default. */
   readonly isGuess: boolean;
 
   constructor(message: string, details: { key?: string; cause?: unknown; retryAfterMs?: number; isGuess?: boolean }) {
@@ -76,7 +76,7 @@ export class TransientError extends LockError {
 }
 
 /**
- * An error whose message names options, which each surface spells its own way.
+ * An error whose message names options. The library, the command and the actions each show their own spelling of them.
  * @internal
  */
 export function wordedError(
@@ -93,7 +93,7 @@ export function hasCode(error: unknown, ...codes: LockErrorCode[]): error is Loc
 }
 
 /**
- * Whether a call failed only because another was in its way.
+ * Whether a call failed only because someone else holds the key.
  * @internal
  */
 export function isHeld(error: unknown): error is LockError {
@@ -101,7 +101,7 @@ export function isHeld(error: unknown): error is LockError {
 }
 
 /**
- * For a surface that has a value read by a parser which does not know what the surface calls it.
+ * Runs `parse`, and puts `name` (a flag or an action's input) in front of the message of an `INVALID_INPUT` error.
  * @internal
  */
 export function naming<T>(name: string, parse: () => T): T {

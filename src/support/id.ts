@@ -1,4 +1,4 @@
-/** 64 random bits as hex digits: safe as an argument, and never equal between two racers. */
+/** 64 random bits, enough that two competing clients never draw the same id. Hex is safe as a shell argument. */
 export function newId(): string {
   return Buffer.from(crypto.getRandomValues(new Uint8Array(8))).toString("hex");
 }

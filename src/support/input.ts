@@ -1,15 +1,19 @@
-// What callers pass in: a schema for each kind of value, and one way to refuse a bad one.
+// Validates what callers pass in. Each kind of value has a schema, and `parse` words the error for all of them.
 import * as v from "valibot";
 import { formatDuration, mayMeanMonths, parseDuration } from "./duration.js";
 import { wordedError } from "./errors.js";
 import { byteLength, excerpt } from "./text.js";
 import type { Wording } from "./wording.js";
 
+/** Room for a few pages of text, and only an eighth of the 64 KiB that a whole record may take. */
 const MAX_MESSAGE_BYTES = 8 * 1024;
+/** Enough for any login or environment name in practice. It is small because a record has labels for every holder. */
 const MAX_LABEL_BYTES = 128;
-const BARE_NUMBER = " (a number means milliseconds)";
+const BARE_NUMBER_HINT = " (a number means milliseconds)";
 
-/** A schema from a function that answers the clean value, or undefined where it is not `expected`. */
+/**
+ * Makes a schema from `clean`, which returns undefined for a bad value. `expected` completes the error's "must be …".
+ */
 export function kind<T>(expected: string, clean: (value: unknown) => T | undefined): v.GenericSchema<unknown, T> {
   return v.pipe(
     v.unknown(),
@@ -22,32 +26,32 @@ export function kind<T>(expected: string, clean: (value: unknown) => T | undefin
   );
 }
 
-export function duration(shortestMs = 0, longestMs = Infinity): v.GenericSchema<unknown, number> {
-  const least = shortestMs > 0 ? `, at least ${formatDuration(shortestMs)}` : "";
-  const most = longestMs < Infinity ? `, at most ${formatDuration(longestMs)}` : "";
+export function duration(minMs = 0, maxMs = Infinity): v.GenericSchema<unknown, number> {
+  const least = minMs > 0 ? `, at least ${formatDuration(minMs)}` : "";
+  const most = maxMs < Infinity ? `, at most ${formatDuration(maxMs)}` : "";
   return v.pipe(
     v.unknown(),
     v.check(
       (value) => !mayMeanMonths(value),
       'written without a capital M, which could mean minutes or months ("6m" is six minutes, "180d" about six months)',
     ),
-    kind(`a duration with a unit, such as "90s" or "10m"${BARE_NUMBER}${least}${most}`, (value) => {
+    kind(`a duration with a unit, such as "90s" or "10m"${BARE_NUMBER_HINT}${least}${most}`, (value) => {
       const ms = parseDuration(value);
-      return ms !== undefined && ms >= shortestMs && ms <= longestMs ? Math.ceil(ms) : undefined;
+      return ms !== undefined && ms >= minMs && ms <= maxMs ? Math.ceil(ms) : undefined;
     }),
   );
 }
 
-/** How long to wait or pause. Nobody waits for months, so a capital M is minutes here. */
-export function pause(shortestMs = 0): v.GenericSchema<unknown, number> {
+/** A duration to wait for. Nobody waits for months, so unlike {@link duration} this reads a capital M as minutes. */
+export function pause(minMs = 0): v.GenericSchema<unknown, number> {
   return v.pipe(
     v.unknown(),
     v.transform((value) => (typeof value === "string" ? value.toLowerCase() : value)),
-    duration(shortestMs),
+    duration(minMs),
   );
 }
 
-/** Takes digits as text too, since that is how Actions hands numbers over. */
+/** Also accepts digits as text, since action inputs and flags are always text. */
 export function wholeNumber(lowest = -Infinity, highest = Infinity): v.GenericSchema<unknown, number> {
   const range = highest < Infinity ? ` from ${lowest} to ${highest}` : lowest > -Infinity ? `, at least ${lowest}` : "";
   return kind(`a whole number${range}`, (value) => {
@@ -80,17 +84,17 @@ export const label = kind(`text on one line, of 1 to ${MAX_LABEL_BYTES} bytes`, 
   return trimmed && byteLength(trimmed) <= MAX_LABEL_BYTES && !/[\p{Cc}\p{Cs}]/u.test(trimmed) ? trimmed : undefined;
 });
 
-/** Text that opens with a bracket is meant as JSON, unless that is only the start of a name, as in `[eu] shop`. */
+/** Text that starts with `[` is meant as JSON, unless the brackets are part of a name, as in `[eu] shop`. */
 const JSON_LIST = /^\[(?![^\]"',\n]*\][^])/;
-/** JSON under a comment or a code fence would otherwise be cut up at its commas. */
-const JSON_FURTHER_DOWN = /\n[ \t]*\[\s*"/;
+/** A JSON array on a later line, as under a comment or a code fence. It is refused rather than split at its commas. */
+const JSON_ON_LATER_LINE = /\n[ \t]*\[\s*"/;
 
 /** An array, or text: a JSON array, or items separated by commas or line ends. Numbers become text. */
 export const list = v.pipe(
   kind(
     'a list: names separated by commas or lines, or valid JSON such as ["a", "b"]',
     (value): unknown[] | undefined => {
-      const items = typeof value === "string" ? itemsIn(value.trim()) : value;
+      const items = typeof value === "string" ? parseListText(value.trim()) : value;
       return Array.isArray(items) ? items : undefined;
     },
   ),
@@ -99,8 +103,8 @@ export const list = v.pipe(
   ),
 );
 
-function itemsIn(given: string): unknown {
-  if (!JSON_LIST.test(given) && !JSON_FURTHER_DOWN.test(given))
+function parseListText(given: string): unknown {
+  if (!JSON_LIST.test(given) && !JSON_ON_LATER_LINE.test(given))
     return given.split(/[,\r\n]/).filter((item) => item.trim());
   try {
     return JSON.parse(given);
@@ -109,12 +113,12 @@ function itemsIn(given: string): unknown {
   }
 }
 
-/** A {@link list} of different labels, and at least one. */
+/** A non-empty {@link list} of labels, with no duplicates. */
 export const labels = v.pipe(
   list,
   v.array(label) as v.GenericSchema<string[]>,
   v.nonEmpty("a list of at least one name"),
-  v.check((names) => new Set(names).size === names.length, "a list in which no name stands twice"),
+  v.check((names) => new Set(names).size === names.length, "a list with no duplicate names"),
 );
 
 /** The items of a {@link list}. `name` is what an error calls it. */
@@ -127,12 +131,14 @@ export const flag = v.boolean("true or false");
 export const date = v.date("a valid Date");
 export const signal = v.optional(v.instance(AbortSignal, "an AbortSignal"));
 
-/** The clean value, or `INVALID_INPUT` with what was expected of `name` and what came. */
+/** Returns the validated value, or throws `INVALID_INPUT` with its `name`, what was expected and what was given. */
 export function parseInput<T>(schema: v.GenericSchema<unknown, T>, value: unknown, name: string, key?: string): T {
   return parse(schema, value, { name }, key);
 }
 
-/** As {@link parseInput}, for an argument that a surface may take as its `option`. */
+/**
+ * Like {@link parseInput}, for a method's argument that the command or an action takes as the flag or input `option`.
+ */
 export function parseArgument<T>(schema: v.GenericSchema<unknown, T>, value: unknown, option: string, key?: string): T {
   return parse(schema, value, { name: `The ${option}`, option }, key);
 }
@@ -147,6 +153,7 @@ function parse<T>(
   if (result.success) return result.output;
   const [issue] = result.issues;
   const path = v.getDotPath(issue) ?? "";
+  // The path is `field`, `field.2` or `2`, where the number is an index into a list.
   const [, field, index] = /^(?!\d+$)(.+?)(?:\.(\d+))?$/s.exec(path) ?? [undefined, undefined, path || undefined];
   const option = field ?? whole.option;
   const inSentence = (name: string): string => name.replace(/^The/, "the");
@@ -154,8 +161,8 @@ function parse<T>(
 
   const wording: Wording = (words) => {
     const subject = option === undefined ? name : words.subject(option, name);
-    // Only a program can pass a number. What is typed is text.
-    const expected = words.isLibrary ? issue.message : issue.message.replace(BARE_NUMBER, "");
+    // Flags and action inputs are always text, so the hint about bare numbers applies only to the library.
+    const expected = words.isLibrary ? issue.message : issue.message.replace(BARE_NUMBER_HINT, "");
     let problem = `must be ${expected}, but is ${describe(issue.input)}`;
     if (issue.type.endsWith("object") && !path) problem = `must be an object, but is ${describe(issue.input)}`;
     else if (issue.expected === "never") problem = "is not known. Check its spelling";
@@ -181,9 +188,10 @@ export function optionsAndCallback<F>(second: unknown, third: unknown, key: stri
   return [options, parseInput(callback<F>(), last, "The last argument", key)];
 }
 
+/** A bad value as an error shows it. Long values are summarised, so that the message stays one readable line. */
 function describe(value: unknown): string {
   if (typeof value === "string") {
-    // A token in the wrong place is still a token.
+    // A token that was passed as the wrong option must not end up in a log.
     if (/\b(gh[pousr]_|github_pat_|[0-9a-f]{40}\b)/.test(value)) return "what looks like a token";
     return value.length > 80 ? `${byteLength(value)} bytes long` : JSON.stringify(value);
   }

@@ -1,11 +1,11 @@
-/** The object without its undefined fields, so that "where known" means absent. */
+/** A copy without the undefined fields, so that an unknown value is absent from a result. */
 export function defined<T extends object>(object: T): T {
   const kept: Partial<T> = {};
   for (const name in object) if (object[name] !== undefined) kept[name] = object[name];
   return kept as T;
 }
 
-/** Sets an entry as the newest, and forgets the oldest once there are more than `limit`. */
+/** Sets an entry in a map that serves as a cache. Beyond `limit` entries, the least recently set one is evicted. */
 export function setRecent<K, V>(map: Map<K, V>, key: K, value: V, limit: number): void {
   map.delete(key);
   map.set(key, value);
@@ -26,7 +26,7 @@ export function groupBy<T>(items: T[], nameOf: (item: T) => string): Map<string,
   return groups;
 }
 
-/** Runs `act` on every item to its end, and only then throws the first failure. */
+/** Like `Promise.all` over `items.map(act)`, but waits for every call to settle before it throws the first failure. */
 export async function settleAll<I, T>(items: I[], act: (item: I) => Promise<T>): Promise<T[]> {
   const results = await Promise.allSettled(items.map(act));
   return results.map((result) => {

@@ -1,17 +1,17 @@
-/** What is left of a name without all that people spell differently: case, accents, and what stands between its words. */
-function gistOf(name: string): string {
+/** Removes what people spell differently in the same name: case, accents and the separators between words. */
+function normalizeSpelling(name: string): string {
   const letters = name
     .normalize("NFKD")
     .toLowerCase()
     .replace(/(?<=[a-z])\p{M}+|\p{Cf}/gu, "");
-  // Between two digits a separator counts: vm-1-1 is not vm-11.
+  // A separator between two digits is kept: vm-1-1 is not vm-11.
   return letters.replace(/(?<=(\d)?)[\s\p{Pd}_./\\:]+(?=(\d)?)/gu, (_, before?: string, after?: string) =>
     before && after ? "-" : "",
   );
 }
 
-/** Those of `names` that someone who writes `name` may well mean. */
+/** The `names` that equal `name`, apart from case, accents and separators. */
 export function spelledLike(name: string, names: string[]): string[] {
-  const gist = gistOf(name);
-  return names.filter((other) => gistOf(other) === gist);
+  const normalized = normalizeSpelling(name);
+  return names.filter((other) => normalizeSpelling(other) === normalized);
 }

@@ -1,8 +1,8 @@
-/** What an entry is about, in an answer that covers the recipes as well as the keys. */
+/** What an entry of a list, history or audit is about, when the result covers recipes as well as keys. */
 export interface Subject {
   /**
-   * `"lock"` is a key, `"environment"` a sticky lock on one, and `"deploy"` the record of the deploy locks as a whole.
-   * Later releases may add kinds.
+   * `"lock"` is a key, `"environment"` is a sticky lock on an environment, and `"deploy"` is the whole record of deploy
+   * locks. Later releases may add kinds.
    */
   kind: "lock" | "environment" | "deployment" | "freeze" | "deploy" | "queue" | "sequence";
   /** The name of the key, the environment, the queue or the sequence. The freeze is named `"all"`. */
@@ -14,7 +14,7 @@ export interface Subject {
 }
 
 /**
- * Such as `production` for a key, and `queue mail, job 3` for anything else.
+ * A subject's name for display: `production` for a key, and with its kind for a recipe, as in `queue mail, job 3`.
  * @internal
  */
 export function nameOf({ kind = "lock", key, item, project }: Partial<Subject> & { key: string }): string {

@@ -7,7 +7,7 @@ export function formatTable(rows: string[][]): string[] {
   return [...tableLines(() => rows)];
 }
 
-/** As {@link formatTable}, for more rows than should be kept in memory. It asks for them twice. */
+/** Like {@link formatTable}, without keeping the rows in memory. It calls `rows` twice: to measure, then to print. */
 export function* tableLines(rows: () => Iterable<string[]>): Generator<string> {
   const widths = columnWidths(rows());
   for (const row of rows()) yield alignRow(row.map(safeLine), widths);
@@ -34,7 +34,9 @@ export function rowWidth(widths: number[]): number {
 
 const WIDE = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Hangul}\p{Emoji_Presentation}]/gu;
 
-/** Near enough to a terminal's count: marks take no column, and emoji and East Asian scripts take two. */
+/**
+ * Estimates a text's width in terminal columns: combining marks take none, and emoji and East Asian scripts take two.
+ */
 export function widthOf(text: string): number {
   return text.replace(/[\p{M}\p{Cf}]/gu, "").replace(WIDE, "  ").length;
 }

@@ -6,14 +6,19 @@ const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 /** An `@` that GitHub would turn into a notification. */
 export const MENTION = /(?<![A-Za-z0-9])@(?=[A-Za-z0-9])/g;
 
-/** The mark before the number in `#1`, `owner/repo#1`, `GH-1` or an issue's URL, for which GitHub puts an event there. */
+/**
+ * The character before the number in `#1`, `GH-1` or an issue's URL. GitHub adds such a reference to the issue's
+ * timeline.
+ */
 export const REFERENCE = /(?:#|(?<=GH)-|(?<=\/(?:issues|pulls?|discussions))\/)(?=\d)/gi;
 
 export function unicodeEscape(character: string): string {
   return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
-/** One line that is neither a terminal escape nor a workflow command. */
+/**
+ * The text on one line, changed so that neither a terminal nor the Actions runner (`::`, `##[`) reads a command in it.
+ */
 export function safeLine(text: string): string {
   return text
     .replace(/[\r\n\t]+/g, " ")
@@ -29,10 +34,12 @@ export function safeJson(value: unknown, indent?: number): string {
     .replaceAll("##[", "#\\u0023[");
 }
 
+/** Breaks each mention with a zero-width space, so that the text looks the same and notifies nobody. */
 export function withoutMentions(text: string): string {
   return text.replace(MENTION, "@\u200b");
 }
 
+/** Breaks each issue reference with a zero-width space. */
 export function withoutReferences(text: string): string {
   return text.replace(REFERENCE, "$&\u200b");
 }
@@ -53,9 +60,10 @@ export function safeUrl(url: string | undefined): string | undefined {
   return url !== undefined && /^https?:\/\/[\w.:/?=%~#-]+$/.test(url) ? url : undefined;
 }
 
-/** The first `length` characters, with an ellipsis in place of the last where text was cut. */
+/** Truncates the text to `length` characters. If anything is cut off, the last character is an ellipsis. */
 export function excerpt(text: string, length: number): string {
   if (text.length <= length) return text;
+  // A character takes at most two UTF-16 code units, so this slice is enough and a huge text is not copied.
   const characters = Array.from(text.slice(0, 2 * length + 1));
   return characters.length <= length ? text : `${characters.slice(0, length - 1).join("")}…`;
 }

@@ -3,16 +3,19 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-/** Node fires a longer timer at once. */
+/** The longest delay that `setTimeout` accepts. With a longer one, Node fires the timer at once. */
 export const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** The store's present time, in epoch milliseconds, lies between these two. */
+/** Bounds on the store's current time, in epoch milliseconds. */
 export interface StoreTime {
   earliest: number;
   latest: number;
 }
 
-/** One moment within those bounds: this machine's clock if that is plausible, as it nearly always is. It proves nothing. */
+/**
+ * A single time within the bounds: the local clock if it lies within them, and otherwise their midpoint.
+ * This is an estimate, so it must never decide whether a hold has expired.
+ */
 export function bestGuess({ earliest, latest }: StoreTime): number {
   const own = Date.now();
   return own >= earliest && own <= latest ? own : Math.round((earliest + latest) / 2);
@@ -23,7 +26,7 @@ export function monotonicNow(): number {
   return performance.now();
 }
 
-/** Rejects with the signal's reason as soon as it aborts. */
+/** Waits for `ms`. If the signal aborts first, this rejects at once with the signal's reason. */
 export async function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   let timer: NodeJS.Timeout | undefined;
   const elapsed = new Promise<void>((resolve) => {
@@ -58,7 +61,7 @@ export function onAbort(signal: AbortSignal | undefined, listener: (reason: unkn
   return () => signal?.removeEventListener("abort", notify);
 }
 
-/** Between 80% and 100% of `ms`, so that clients which began together drift apart. */
+/** A random 80% to 100% of `ms`. Clients that started together drift apart, and none waits longer than `ms`. */
 export function jitter(ms: number): number {
   return ms * (0.8 + 0.2 * Math.random());
 }

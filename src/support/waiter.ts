@@ -1,9 +1,9 @@
-/** One caller in a line. */
+/** A caller that is waiting in line for a key. */
 export interface Waiter {
   id: string;
-  /** Left out of a record that would otherwise be too large. */
+  /** Absent if it was dropped to keep the record within its size limit. */
   actor?: string;
-  /** Left out in the same case, and outside CI. */
+  /** Absent outside CI, or if it was dropped to keep the record within its size limit. */
   runUrl?: string;
   since: Date;
   priority: number;

@@ -124,7 +124,7 @@ test("through a proxy, a 304, a redirect, a cut reply and the proxy's own outage
 });
 
 test.each([
-  [407, /status 407.*wants a login/],
+  [407, /status 407.*login is missing or wrong/],
   [403, /status 403.*no_proxy/],
 ])("a proxy's %i fails at once, a write too, and its password is in no error", async (status, message) => {
   const [server, answers] = [await serve(), []];
