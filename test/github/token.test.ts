@@ -95,7 +95,7 @@ test.each([
   ["hangs", () => new Promise(() => undefined), "PERMISSION_DENIED", /did not answer/],
   ["gives an object", () => ({ token: "ghs_secret" }), "INVALID_INPUT", /type object.*token alone/],
   ["gives nothing", () => undefined, "INVALID_INPUT", /type undefined/],
-  ["gives a header", () => "Bearer ghs_secret", "INVALID_INPUT", /no token/],
+  ["gives a header", () => "Bearer ghs_secret", "INVALID_INPUT", /not a token/],
   ["gives a dead token", () => "ghs_secret", "PERMISSION_DENIED", /wrong or has expired/],
   ["gives one dead token after another", () => `ghs_secret${++count}`, "PERMISSION_DENIED", /wrong or has expired/],
 ])(
