@@ -49,7 +49,8 @@ export async function runCommandLine(args: string[], streams: Streams): Promise<
   }
 }
 
-function createProgram(args: string[], streams: Streams): Program {
+/** All commands and their flags. `args` serve only to suggest what a mistyped word may have meant. */
+export function createProgram(args: string[], streams: Streams): Program {
   const program: Program = new Program("branch-lock", streams)
     .description("Locks kept in git branches, with no server to run.")
     .version(version, "-V, --version", "print the version")

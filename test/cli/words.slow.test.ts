@@ -1,60 +1,23 @@
 // The command line speaks of its own flags, and answers the words of other tools.
-import { Command } from "commander";
-import { afterEach, beforeEach, expect, test, vi } from "vitest";
-import { addDeployCommands } from "../../src/cli/commands/deploy.js";
-import { addDeploymentsCommands } from "../../src/cli/commands/deployments.js";
-import { addInspectCommands } from "../../src/cli/commands/inspect.js";
-import { addLockCommands } from "../../src/cli/commands/lock.js";
-import { addQueueCommands } from "../../src/cli/commands/queue.js";
-import { addRunsCommand } from "../../src/cli/commands/runs.js";
-import { addSequenceCommands } from "../../src/cli/commands/sequence.js";
+import type { Command } from "commander";
+import { afterEach, beforeEach, expect, test } from "vitest";
+import { createProgram } from "../../src/cli/run.js";
 import { createJobQueue, createLocks } from "../../src/index.js";
 import { whyNotStarted } from "../../src/recipes/queue/worker.js";
 import { NO_OPTIONS, Words } from "../../src/support/wording.js";
+import { command } from "../helpers/command.js";
 import { startServer } from "../helpers/http.js";
 import { CLI, node, scratch } from "../helpers/processes.js";
 
-// The commands run inside this process, whose signals are not theirs to handle.
-vi.mock("../../src/cli/process/interruption.js", () => ({
-  Interruption: class {
-    listen = () => new AbortController().signal;
-  },
-}));
-
 let server;
-beforeEach(async () => {
-  server = await startServer();
-  const env = { GITHUB_API_URL: server.url, GITHUB_TOKEN: "test-token", GITHUB_REPOSITORY: "acme/shop" };
-  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
-});
-afterEach(() => {
-  vi.unstubAllEnvs();
-  server.close();
-});
-
-function program() {
-  const root = new Command().exitOverride().enablePositionalOptions();
-  const recipes = [addDeployCommands, addDeploymentsCommands, addQueueCommands, addRunsCommand, addSequenceCommands];
-  for (const add of [addLockCommands, addInspectCommands, ...recipes]) add(root);
-  return root;
-}
+beforeEach(async () => void (server = await startServer()));
+afterEach(() => server.close());
 
 /** What the command writes. */
 async function said(...args: string[]) {
-  let text = "";
-  const spies = [process.stdout, process.stderr].map((stream) =>
-    vi.spyOn(stream, "write").mockImplementation((chunk, done) => {
-      text += chunk;
-      if (typeof done === "function") done();
-      return true;
-    }),
-  );
-  await program()
-    .parseAsync(args, { from: "user" })
-    .catch((error) => (text += error.message));
-  for (const spy of spies) spy.mockRestore();
-  process.exitCode = undefined;
-  return text;
+  const env = { GITHUB_API_URL: server.url, GITHUB_TOKEN: "test-token", GITHUB_REPOSITORY: "acme/shop" };
+  const { stdout, stderr } = await command(args, { env });
+  return stderr + stdout;
 }
 
 /** Too long for any text, and no name, number or duration. */
@@ -76,19 +39,22 @@ const leavesOf = (command: Command, path = []) =>
     ? [[path.join(" "), command]]
     : command.commands.flatMap((each) => leavesOf(each, [...path, each.name()]));
 
-test.each(leavesOf(program()))("%s names each flag that is given a bad value", async (path, command) => {
-  const operands = command.registeredArguments.filter((each) => each.name() !== "command");
-  const child = operands.length < command.registeredArguments.length ? ["--", process.execPath, "--version"] : [];
-  const required = command.options.flatMap(({ mandatory, long }) => (mandatory ? [long, REQUIRED[long] ?? "x"] : []));
-  const start = [...path.split(" "), ...operands.map((each) => ARGUMENTS[each.name()] ?? "k"), ...required];
-  // Any text is a path, and pr-environment connects to nothing.
-  const isRead = ({ long }) => long !== "--git" && (!path.endsWith("pr-environment") || long === "--pr");
-  for (const { long } of command.options.filter((flag) => flag.required && !flag.hidden && isRead(flag))) {
-    const text = await said(...start, ...companionsOf(path, long), long, BAD, ...child);
-    expect.soft(text.slice(0, 300), long).toContain(long);
-    expect.soft(text.slice(0, 300), long).not.toMatch(/the options|the context|milliseconds|"[a-z]+[A-Z]\w+"/);
-  }
-});
+test.each(leavesOf(createProgram([], process)))(
+  "%s names each flag that is given a bad value",
+  async (path, command) => {
+    const operands = command.registeredArguments.filter((each) => each.name() !== "command");
+    const child = operands.length < command.registeredArguments.length ? ["--", process.execPath, "--version"] : [];
+    const required = command.options.flatMap(({ mandatory, long }) => (mandatory ? [long, REQUIRED[long] ?? "x"] : []));
+    const start = [...path.split(" "), ...operands.map((each) => ARGUMENTS[each.name()] ?? "k"), ...required];
+    // Any text is a path, and pr-environment connects to nothing.
+    const isRead = ({ long }) => long !== "--git" && (!path.endsWith("pr-environment") || long === "--pr");
+    for (const { long } of command.options.filter((flag) => flag.required && !flag.hidden && isRead(flag))) {
+      const text = await said(...start, ...companionsOf(path, long), long, BAD, ...child);
+      expect.soft(text.slice(0, 300), long).toContain(long);
+      expect.soft(text.slice(0, 300), long).not.toMatch(/the options|the context|milliseconds|"[a-z]+[A-Z]\w+"/);
+    }
+  },
+);
 
 test("advice names a flag, and a holder's text that looks like an option stays as it is", async () => {
   const message = '"wait" in the options, "heldUntil"';
@@ -122,7 +88,7 @@ test.each([
   ["deploy lock staging --message=x", "--reason"],
 ])("%s is answered with %s", async (typed, meant) => {
   const stderr = expect.stringContaining(`(Did you mean ${meant}?)`);
-  expect(await node([CLI, ...typed.split(" ")])).toMatchObject({ code: 2, stdout: "", stderr });
+  expect(await command(typed.split(" "))).toMatchObject({ code: 2, stdout: "", stderr });
 });
 
 test("a run inside a run of the same key is told that it is in its own way", async () => {

@@ -6,9 +6,10 @@ import ts from "typescript";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { createDeployLocks, createJobQueue, createSequence } from "../../src/index.js";
+import { command } from "../helpers/command.js";
 import { events, failure } from "../helpers/common.js";
 import { inWorld } from "../helpers/in-process.js";
-import { CLI, node, ROOT } from "../helpers/processes.js";
+import { ROOT } from "../helpers/processes.js";
 import { sleep } from "../helpers/virtual-clock.js";
 
 /** Loads a frozen branch, as `{ branch, commits }` with the oldest first, and moves the clock past its end. */
@@ -118,16 +119,14 @@ test("the action's inputs and outputs are as released", async () => {
 
 test("the command's flags are as released", async () => {
   const describe = async (path: string[]): Promise<string[]> => {
-    const { stdout } = await node([CLI, ...path, "--help"]);
+    const { stdout } = await command([...path, "--help"]);
     const [help] = stdout.split("\nExamples:");
     const own = path.length > 0 ? help.replace(/Common options:(\n .*)*/, "") : help;
     const flags = [...own.matchAll(/^ {2}((?:-\w, )?--[\w-]+(?: <.+?>)?)/gm)].map(([, flag]) => `  ${flag}`);
     const commands = [...help.matchAll(/^ {2}(?!help)([a-z][\w-]+) /gm)].map(([, name]) => name);
-    return [
-      help.split("\n")[0].replace("Usage: ", ""),
-      ...flags,
-      ...(await Promise.all(commands.map((name) => describe([...path, name])))).flat(),
-    ];
+    const lines = [help.split("\n")[0].replace("Usage: ", ""), ...flags];
+    for (const name of commands) lines.push(...(await describe([...path, name])));
+    return lines;
   };
   await expect(`${(await describe([])).join("\n")}\n`).toMatchFileSnapshot("../fixtures/api/command.txt");
 });
