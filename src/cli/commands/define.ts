@@ -3,8 +3,10 @@ import { Option, type Command } from "commander";
 import { link } from "../../ci/context.js";
 import type { ConnectionOptions } from "../../engine/connect.js";
 import * as input from "../../support/input.js";
+import { isRunner } from "../parse/command-line.js";
 import { discover, type ConnectionFlags } from "../parse/discover.js";
 import { Interruption } from "../process/interruption.js";
+import { warnIfMissing } from "../process/launch.js";
 import { exitCodeFor, exitCodeOf } from "../output/exit-codes.js";
 import { Terminal } from "../output/terminal.js";
 import { vocabularyOf } from "../parse/vocabulary.js";
@@ -87,6 +89,7 @@ export function define<F extends object = object>(
       // A `run` that does not wait may be meant to outlast its step, in the background.
       const interruption = new Interruption(command.name() !== "run" || "wait" in flags);
       const [name, ...rest] = command.args;
+      if (isRunner(command)) warnIfMissing(rest[0] ?? "", terminal);
       try {
         const code = await run({
           flags: flags as F,

@@ -12,6 +12,11 @@ export function addRunner(parent: Command, name: string, subject: string): Comma
   return runner;
 }
 
+/** Whether `addRunner` made this subcommand. */
+export function isRunner(command: Command): boolean {
+  return command.registeredArguments.at(-1)?.name() === "command";
+}
+
 /** Without `--` before the program, the parser would take a flag after it for ours, and run what is left. */
 function refuseAmbiguity(runner: Command, args: string[]): void {
   const takesValue = (flag: string): boolean =>

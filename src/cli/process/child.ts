@@ -1,13 +1,14 @@
 // Running the user's command while a hold lasts. A command that is stopped counts as ended only once all that it
 // started has ended too, since a script's tool goes on working after the script itself has died.
-import { spawn, type ChildProcess } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import type { Lock } from "../../engine/hold/lease.js";
 import { marginMs } from "../../engine/hold/lease.js";
 import { parseDuration, type Duration } from "../../support/duration.js";
 import { onAbort, sleep } from "../../support/time.js";
 import type { Terminal } from "../output/terminal.js";
-import { exitCodeOf, ExitError } from "../output/exit-codes.js";
+import { exitCodeOf } from "../output/exit-codes.js";
 import { Family, warnOf } from "./family.js";
+import { startProgram } from "./launch.js";
 import { GRACE_MS, Stopper } from "./stopper.js";
 import { OWN_HOLDS, ownHolds } from "../../engine/hold/own-holds.js";
 
@@ -32,8 +33,7 @@ export async function runChild(
 
   const family = new Family();
   const env = { ...process.env, ...variables, ...family.variables, [OWN_HOLDS]: ownHolds() };
-  // It stays in our process group, so that it keeps the terminal, and whatever kills the group kills it too.
-  const child = spawn(program, args, { stdio: "inherit", env });
+  const child = await startProgram(program, args, env);
   family.follow(child);
   const stopper = new Stopper(child, family, terminal);
   const stopListening = onAbort(lost, () => {
@@ -56,14 +56,6 @@ export async function runChild(
 }
 
 function exitOf(child: ChildProcess): Promise<number> {
-  return new Promise((resolve, reject) => {
-    child.on("exit", (code, name) => resolve(name ? exitCodeOf(name) : (code ?? 1)));
-    child.on("error", (error: NodeJS.ErrnoException) => {
-      // A command that runs has only refused a signal.
-      if (child.pid !== undefined) return;
-      const isMissing = error.code === "ENOENT";
-      const why = isMissing ? "there is no such program. For a shell command, use: sh -c '…'" : error.message;
-      reject(new ExitError(`Cannot run "${child.spawnfile}": ${why}`, isMissing ? 127 : 126));
-    });
-  });
+  // Not "exit", which cross-spawn turns into an error for some scripts that exit with 1.
+  return new Promise((resolve) => child.on("close", (code, name) => resolve(name ? exitCodeOf(name) : (code ?? 1))));
 }
