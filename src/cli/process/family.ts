@@ -1,6 +1,6 @@
 // A command and all that it has started. A process belongs if it was seen to descend from the command, which finds
 // one that has cleared its environment, or if it inherits the family's mark, which finds one whose parent has ended.
-import { spawnSync, type ChildProcess } from "node:child_process";
+import type { ChildProcess } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { excerpt } from "../../support/text.js";
 import { monotonicNow } from "../../support/time.js";
@@ -48,16 +48,6 @@ export class Family {
   /** Whether a signal to our process group reaches it. Where that cannot be told, it has most likely not left it. */
   isInOurGroup({ group }: ProcessInfo): boolean {
     return this.#ownGroup === undefined || group === this.#ownGroup;
-  }
-
-  send({ pid }: ProcessInfo, name: NodeJS.Signals): void {
-    // Windows has no signals to pass down, but can end a whole tree while its root runs.
-    if (process.platform === "win32") spawnSync("taskkill", ["/T", "/F", "/PID", String(pid)], { windowsHide: true });
-    try {
-      process.kill(pid, name);
-    } catch {
-      // It has just ended, or is another user's and can only be waited for.
-    }
   }
 
   #look(): ProcessInfo[] {

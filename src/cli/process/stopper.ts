@@ -1,8 +1,11 @@
 import type { ChildProcess } from "node:child_process";
+import { excerpt } from "../../support/text.js";
 import { monotonicNow, SECOND, sleep } from "../../support/time.js";
 import { warnOf, type Family } from "./family.js";
 import { GroupWitness } from "./group-witness.js";
 import { STOP_SIGNALS } from "./interruption.js";
+import type { ProcessInfo } from "./process-table.js";
+import { taskkill } from "./taskkill.js";
 import type { Terminal } from "../output/terminal.js";
 
 /** From the start of a stop to SIGKILL. */
@@ -24,6 +27,7 @@ export class Stopper {
   #forwarding: Promise<unknown> = Promise.resolve();
   #killAt = Infinity;
   #stopping: Promise<void> | undefined;
+  #hasTaskkillFailed = false;
 
   constructor(child: ChildProcess, family: Family, terminal: Terminal) {
     this.#child = child;
@@ -59,7 +63,7 @@ export class Stopper {
     if (reached.some(({ pid }) => pid === this.#child.pid)) return;
     // The command may die of it, and then its newest children could not be traced to it.
     const command = this.#family.members().find(({ pid }) => pid === this.#child.pid);
-    if (command) this.#family.send(command, name);
+    if (command) this.#send(command, name);
   }
 
   async #stopAll(): Promise<void> {
@@ -71,9 +75,9 @@ export class Stopper {
       for (const { pid, parent } of left)
         if (!this.#termAt.has(pid)) this.#termAt.set(pid, this.#termAt.get(parent) ?? now);
       for (const member of left) {
-        if (now >= this.#killAt) this.#family.send(member, "SIGKILL");
+        if (now >= this.#killAt) this.#send(member, "SIGKILL");
         else if (now >= (this.#termAt.get(member.pid) ?? now)) {
-          this.#family.send(member, "SIGTERM");
+          this.#send(member, "SIGTERM");
           this.#termAt.set(member.pid, Infinity);
         }
       }
@@ -82,5 +86,31 @@ export class Stopper {
         hasWarned = true;
       }
     }
+  }
+
+  #send(member: ProcessInfo, name: NodeJS.Signals): void {
+    if (process.platform === "win32") this.#killTree(member);
+    else sendSignal(member.pid, name);
+  }
+
+  /** Windows cannot ask a process to stop, so every signal kills there. */
+  #killTree({ pid, name }: ProcessInfo): void {
+    const failure = taskkill(pid);
+    if (failure === undefined) return;
+    // Killing the command alone at least keeps a script from going on to its next line.
+    sendSignal(pid, "SIGKILL");
+    if (this.#hasTaskkillFailed) return;
+    this.#hasTaskkillFailed = true;
+    this.#terminal.warn(
+      `taskkill failed (${excerpt(failure, 200)}). Processes started by ${name} (${pid}) may still be running, without the hold.`,
+    );
+  }
+}
+
+function sendSignal(pid: number, name: NodeJS.Signals): void {
+  try {
+    process.kill(pid, name);
+  } catch {
+    // The process has just ended, or it belongs to another user and can only be waited for.
   }
 }
