@@ -4,6 +4,7 @@ import { userInfo } from "node:os";
 import * as v from "valibot";
 import { parseRepository } from "../github/address.js";
 import { formatRunUrl, type Caller } from "./caller.js";
+import { decodeText } from "../support/decode.js";
 import * as input from "../support/input.js";
 import { outputOf } from "../support/program.js";
 import { messageOf } from "../support/text.js";
@@ -150,7 +151,7 @@ function ifValid<T>(schema: v.GenericSchema<unknown, T>, value: unknown): T | un
 export function readEvent(warn?: (message: string) => void): unknown {
   const path = variable("GITHUB_EVENT_PATH");
   try {
-    return path && JSON.parse(readFileSync(path, "utf8"));
+    return path && JSON.parse(decodeText(readFileSync(path)));
   } catch (error) {
     const why = error instanceof SyntaxError ? "It is not JSON" : messageOf(error);
     warn?.(

@@ -1,5 +1,6 @@
 // Requests about a repository's collaborators, comments and files.
 import * as v from "valibot";
+import { decodeText } from "../support/decode.js";
 import type { Operation } from "../support/operation.js";
 import type { GitHubClient } from "./client.js";
 import { isRefusal } from "./failures.js";
@@ -65,7 +66,7 @@ export async function readFile(
     ),
   ]);
   const file = await unlessNotFound(client.fetch({ ...common, ...contents, reply }, operation));
-  if (file) return Buffer.from(file.content, "base64").toString();
+  if (file) return decodeText(Buffer.from(file.content, "base64"));
   // A missing file and a missing branch both give 404, so a second request tells which it was.
   const ref = { route: "GET /repos/{owner}/{repo}/git/ref/{ref}", parameters: { ref: `heads/${branch}` } };
   const found = await unlessNotFound(

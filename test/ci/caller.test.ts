@@ -1,23 +1,31 @@
+import childProcess from "node:child_process";
 import { writeFileSync } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { userInfo } from "node:os";
-import { beforeEach, describe, expect, test, vi } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { readCaller } from "../../src/ci/context.js";
 import { createLocks, memoryStore } from "../../src/index.js";
 import { failure } from "../helpers/common.js";
 import { scratch } from "../helpers/processes.js";
 import { Words } from "../../src/support/wording.js";
 
-const spawned = vi.hoisted(() => []);
-vi.mock("node:child_process", async (original) => {
-  const real = await original();
-  return { ...real, spawnSync: (...args) => (spawned.push(args[0]), real.spawnSync(...args)) };
-});
+/** Returns a function that lists the programs started since this call. */
+function watchPrograms() {
+  const spy = vi.spyOn(childProcess, "spawnSync");
+  // This makes the spy visible to modules that import the function by name.
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    spy.mockRestore();
+    syncBuiltinESMExports();
+  });
+  return () => spy.mock.calls.map(([program]) => program);
+}
 
 const setVariables = (variables) => Object.entries(variables).forEach(([name, value]) => vi.stubEnv(name, value));
 const callerWith = (context?) => readCaller(context, "https://github.com", undefined);
 
-function fileWith(content: string) {
+function fileWith(content: string | Buffer) {
   const path = join(scratch(), "file");
   writeFileSync(path, content);
   return path;
@@ -87,9 +95,18 @@ describe("in the third attempt of a run", () => {
   });
 
   test("no program is started", async () => {
-    spawned.length = 0;
+    const started = watchPrograms();
     await holderWith();
-    expect(spawned).toEqual([]);
+    expect(started()).toEqual([]);
+  });
+
+  test.each([
+    ["UTF-8", (text: string) => Buffer.from(text)],
+    ["UTF-16LE", (text: string) => Buffer.from(text, "utf16le")],
+    ["UTF-16BE", (text: string) => Buffer.from(text, "utf16le").swap16()],
+  ])("an event in %s with a byte-order mark is read", (_, encode) => {
+    vi.stubEnv("GITHUB_EVENT_PATH", fileWith(encode('\ufeff{"pull_request":{"number":34}}\r\n')));
+    expect(callerWith()).toMatchObject({ pullRequest: 34, warnings: [] });
   });
 
   test.each([() => fileWith("{"), () => join(scratch(), "missing")])("an unreadable event is warned of", (path) => {
@@ -134,10 +151,10 @@ describe("outside Actions", () => {
   });
 
   test("git's user.name is the actor, asked for once and only when needed, and owns nothing", () => {
-    spawned.length = 0;
+    const started = watchPrograms();
     const caller = callerWith();
-    expect([caller.owner, spawned]).toEqual([userInfo().username, []]);
-    expect([caller.actor, caller.actor, spawned]).toEqual(["Ada L", "Ada L", ["git"]]);
+    expect([caller.owner, started()]).toEqual([userInfo().username, []]);
+    expect([caller.actor, caller.actor, started()]).toEqual(["Ada L", "Ada L", ["git"]]);
   });
 
   test.each(["", `[user]\nname = ${"x".repeat(200)}`])("without a usable one it is the system's user", (config) => {
