@@ -14,6 +14,7 @@ import { addQueueCommands } from "./commands/queue.js";
 import { addRunsCommand, respellRunsFlags } from "./commands/runs.js";
 import { addSequenceCommands } from "./commands/sequence.js";
 import { Terminal, type Streams } from "./output/terminal.js";
+import { encodingWarnings } from "./parse/encoding.js";
 import { withSuggestion } from "./parse/vocabulary.js";
 import { NO_OPTIONS } from "../support/wording.js";
 
@@ -61,6 +62,9 @@ export function createProgram(args: string[], streams: Streams): Program {
       writeOut: (text) => streams.stdout.write(text),
       writeErr: (text) => streams.stderr.write(text),
       outputError: (text, write) => write(withSuggestion(text, program, args).split("\n").map(safeLine).join("\n")),
+    })
+    .hook("preAction", (_, command) => {
+      for (const warning of encodingWarnings(command)) new Terminal(streams, false).warn(warning);
     })
     .addHelpText("after", HELP);
   program.commandsGroup("Locks:");
