@@ -168,6 +168,29 @@ describe("in Actions, once the step's shell is gone", () => {
     expect((await locks.check("k")).waiters).toEqual([]);
   });
 
+  /** Runs `script` in a shell below a process with the runner's name, which writes its pid to the file "shell". */
+  function belowRunner(script: string) {
+    const runner = `process.title = "Runner.Worker"; child_process.spawn("sh", process.argv.slice(1), { stdio: "inherit" })`;
+    const args = ["-e", runner, "--", "-c", `echo $$ > shell; ${script}; echo next`];
+    return startJob(server, { env }).run(process.execPath, args, { cwd });
+  }
+
+  test.each([
+    ["the runner's child, whatever output file the command has", "GITHUB_OUTPUT=other branch-lock lock k --wait 20s"],
+    [
+      "a simulated job's own, where a step simulates one",
+      "GITHUB_EVENT_PATH=event.json GITHUB_OUTPUT=other sh -c 'echo $$ > shell; branch-lock lock k --wait 20s; true'",
+    ],
+  ])("the shell is %s", async (_, script) => {
+    await createLocks(server.options).acquire("k");
+    writeFileSync(join(cwd, "event.json"), "{}");
+    // The pipe keeps the runner's child alive for as long as the command runs, unless the test kills that child.
+    const waiter = belowRunner(`${script} | while read line; do :; done`);
+    await waiter.said(/Waiting/);
+    process.kill(Number(readFileSync(join(cwd, "shell"), "utf8")), "SIGKILL");
+    expect((await waiter).stderr).toContain("step's shell is gone");
+  });
+
   test("queue start-job and sequence wait give up", async () => {
     const queue = createJobQueue("q", server.options);
     await queue.createJob();

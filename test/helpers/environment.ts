@@ -4,7 +4,7 @@ import { NOWHERE } from "./nowhere.js";
 for (const name of Object.keys(process.env)) {
   if (
     /^(https?|no)_proxy$/i.test(name) ||
-    /^(GITHUB_|GH_|STATE_|BRANCH_LOCK_|GITLAB_CI$|JENKINS_URL$|CIRCLECI$|BUILDKITE$|TF_BUILD$|BITBUCKET_|TRAVIS$|DRONE$)/.test(
+    /^(GITHUB_|GH_|RUNNER_|ACTIONS_|INPUT_|STATE_|BRANCH_LOCK_|GITLAB_CI$|JENKINS_URL$|CIRCLECI$|BUILDKITE$|TF_BUILD$|BITBUCKET_|TRAVIS$|DRONE$)/.test(
       name,
     )
   )
