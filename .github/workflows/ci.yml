@@ -11,7 +11,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          fetch-depth: 0 # the tests run the last release's code
+          fetch-depth: 0 # the tests run the code of earlier releases
       - uses: actions/setup-node@v5
         with:
           node-version: 20
@@ -30,7 +30,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
         with:
-          fetch-depth: 0 # the tests run the last release's code
+          fetch-depth: 0 # the tests run the code of earlier releases
       - uses: actions/setup-node@v5
         with:
           node-version: 24
@@ -42,3 +42,5 @@ jobs:
         shell: bash
         env:
           SCRIPT: ${{ matrix.script }}
+      - if: ${{ !cancelled() && runner.os == 'Windows' }}
+        run: npm run test:windows

@@ -1,8 +1,9 @@
 // The package as npm packs it, in a project of its own.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { projectWithPackage } from "../helpers/package.js";
+import { filesIn, read } from "../helpers/pages.js";
 import { node, ROOT } from "../helpers/processes.js";
 
 let project: string;
@@ -35,6 +36,15 @@ test("importing it loads neither Octokit nor the argument parser", async () => {
 test("import and require give one LockError", async () => {
   const code = `import("branch-lock").then(({ LockError }) => console.log(LockError === require("branch-lock").LockError));`;
   expect(await node(["-e", code], { cwd: project })).toMatchObject({ code: 0, log: "true\n" });
+});
+
+// Vitest ignores a path that matches no test, as long as another one does.
+test("the scripts and workflows name only paths that exist", () => {
+  const files = [".ci/run", ...filesIn(".github/workflows", ".yml")];
+  const text = [...Object.values(JSON.parse(read("package.json")).scripts), ...files.map(read)].join("\n");
+  const paths = text.match(/(?<![\w/-])(\.ci|docs|examples|scripts|src|test)\/[\w./-]*[\w/]/g);
+  expect(paths).toContain("test/cli/stopping.slow.test.ts");
+  expect(paths.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
 });
 
 test("the lockfile names no registry", () => {
