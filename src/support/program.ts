@@ -1,15 +1,16 @@
+// Asks a helper program, such as `git` or `gh`, for a setting.
 import { spawnSync } from "node:child_process";
 import { SECOND } from "./time.js";
 
-/** These programs only look something up, but may have to wait for a keychain. */
-const LONGEST_ANSWER_MS = 10 * SECOND;
+/** A lookup takes milliseconds, but `gh` may wait for the user to unlock a keychain. */
+const TIMEOUT_MS = 10 * SECOND;
 
-/** What a program prints, or nothing if it fails or is not installed. */
+/** The program's trimmed stdout. Undefined if that is empty, or if the program fails, times out or is not installed. */
 export function outputOf(program: string, ...args: string[]): string | undefined {
   const { status, stdout } = spawnSync(program, args, {
     encoding: "utf8",
     stdio: ["ignore", "pipe", "ignore"],
-    timeout: LONGEST_ANSWER_MS,
+    timeout: TIMEOUT_MS,
     windowsHide: true,
   });
   return (status === 0 && stdout.trim()) || undefined;

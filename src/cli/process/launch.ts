@@ -26,7 +26,7 @@ const NOT_EXECUTABLE = 126;
 export function warnIfMissing(program: string, terminal: Terminal): void {
   if (findProgram(program) !== undefined) return;
   terminal.warn(
-    `"${excerpt(program, 80)}" was not found, or is not executable. Unless that changes before its turn, it cannot be run.`,
+    `"${excerpt(program, 80)}" was not found, or is not executable. The command will fail unless that changes before it starts.`,
   );
 }
 

@@ -1,4 +1,4 @@
-// The machine's processes: from /proc on Linux, which takes no other program, and from `ps` on other Unixes.
+// Lists the machine's processes. Linux has /proc, which works in a container with no `ps`. Other Unixes need `ps`.
 import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
@@ -6,19 +6,19 @@ import { basename } from "node:path";
 export interface ProcessInfo {
   pid: number;
   parent: number;
-  /** Its process group. */
+  /** The id of the process group. */
   group: number;
   name: string;
-  /** Orders processes by age, and tells one from a later one with the same pid. */
+  /** Only for comparing: it orders processes by age, and tells apart two processes that had the same pid. */
   startedAt: number;
-  /** Whether the environment that it began with has `text`. That of another user's process cannot be read. */
+  /** Whether the process's initial environment contains `text`. False for another user's, which cannot be read. */
   inherits: (text: string) => boolean;
 }
 
-/** By pid. One that has ended is left out, even if its parent has not collected it yet. */
+/** Running processes by pid. Zombies are left out. */
 export type ProcessTable = Map<number, ProcessInfo>;
 
-/** Undefined where there is no way to tell, as on Windows. */
+/** Returns undefined where processes cannot be listed, as on Windows. */
 export function readProcessTable(): ProcessTable | undefined {
   const processes = hasProc() ? readdirSync("/proc").flatMap((entry) => fromProc(Number(entry)) ?? []) : fromPs();
   return processes && new Map(processes.map((each) => [each.pid, each]));
@@ -27,6 +27,7 @@ export function readProcessTable(): ProcessTable | undefined {
 export function isRunning(pid: number): boolean {
   if (hasProc()) return fromProc(pid) !== undefined;
   try {
+    // Signal 0 only checks the pid. EPERM means that the process exists, and belongs to another user.
     return process.kill(pid, 0);
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === "EPERM";
@@ -47,7 +48,7 @@ function readOrEmpty(path: string): string {
 }
 
 function fromProc(pid: number): ProcessInfo | undefined {
-  // The fields are those of proc(5). The name may itself have spaces and brackets.
+  // The fields are those of proc(5). The name, in parentheses, may itself contain spaces and parentheses.
   const [, name, state, parent, group, startedAt] =
     (pid > 0 && /^\d+ \((.*)\) (\S) (\d+) (\d+) (?:\S+ ){16}(\d+) /s.exec(readOrEmpty(`/proc/${pid}/stat`))) || [];
   if (name === undefined || state === "Z" || state === "X") return undefined;
@@ -57,7 +58,7 @@ function fromProc(pid: number): ProcessInfo | undefined {
 
 function fromPs(): ProcessInfo[] | undefined {
   if (process.platform === "win32") return undefined;
-  // Puts the environment after the command line.
+  // This flag makes `ps` print each process's environment after its command line.
   const withEnvironment = process.platform === "darwin" ? "-E" : process.platform === "linux" ? "e" : "-e";
   const columns = ["pid", "ppid", "pgid", "stat", "lstart", "command"].flatMap((name) => ["-o", `${name}=`]);
   const { status, stdout } = spawnSync("ps", ["-A", "-ww", withEnvironment, ...columns], {
