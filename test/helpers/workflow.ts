@@ -1,4 +1,4 @@
-// Runs an example workflow on the stand-in: its scripts and actions for real, against a copy of the built actions.
+// Runs a workflow on the stand-in: its scripts and actions for real, against a copy of the built actions.
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
@@ -13,13 +13,18 @@ const GITHUB_SCRIPT = `
   const names = { github: getOctokit("test-token"), context, core, exec, require: createRequire(process.cwd() + "/") };
   await new (async () => {}).constructor(...Object.keys(names), process.env.SCRIPT)(...Object.values(names));`;
 
-/** A checkout with a deploy script, and no package.json. */
-function createProject() {
-  const project = scratch();
-  writeFileSync(join(project, "deploy.sh"), '#!/bin/sh\necho "deployed $1" >> deployed\n', { mode: 0o755 });
-  writeFileSync(join(project, "deployed"), "");
-  cpSync(join(ROOT, "examples/custom-action"), join(project, ".github/actions/custom-action"), { recursive: true });
-  return project;
+/** The project of the examples: a deploy script, and no package.json. All its jobs share one workspace. */
+function exampleProject() {
+  const folder = scratch();
+  writeFileSync(join(folder, "deploy.sh"), '#!/bin/sh\necho "deployed $1" >> deployed\n', { mode: 0o755 });
+  writeFileSync(join(folder, "deployed"), "");
+  cpSync(join(ROOT, "examples/custom-action"), join(folder, ".github/actions/custom-action"), { recursive: true });
+  return {
+    create: () => folder,
+    checkOut: () => undefined,
+    install,
+    deployed: () => readFileSync(join(folder, "deployed"), "utf8").match(/\S.*\S/g) ?? [],
+  };
 }
 
 /** As `npm init` and `npm install` leave a project. */
@@ -31,17 +36,24 @@ export function install(project = scratch()) {
   return project;
 }
 
-/** The expressions that the examples use are valid JavaScript, but that a missing property is no error. Every step here succeeds, or the test fails. */
-function evaluate(expression: string, contexts) {
+/** The expressions that the workflows use are valid JavaScript, but that a missing property is no error. */
+function evaluate(expression: string, contexts, hasFailed = false) {
   const names = {
     ...contexts,
     always: () => true,
-    failure: () => false,
+    cancelled: () => false,
+    failure: () => hasFailed,
     startsWith: (text, start) => (text ?? "").startsWith(start),
   };
   return new Function(...Object.keys(names), `return ${expression.replace(/(?<=\w)\./g, "?.")}`)(
     ...Object.values(names),
   );
+}
+
+/** After a failure, a job or a step runs only if its condition calls a status function. */
+function shouldRun({ if: condition = "true" }, contexts, hasFailed: boolean) {
+  if (hasFailed && !/(always|cancelled|failure)\(\)/.test(condition)) return false;
+  return evaluate(condition.replace(/^\$\{\{(.*)\}\}$/, "$1"), contexts, hasFailed);
 }
 
 const expand = (values = {}, contexts) =>
@@ -52,79 +64,99 @@ const expand = (values = {}, contexts) =>
     ]),
   );
 
-/** Answers what the project's deploy script was called with, and the steps' summaries. */
+/** A matrix has either one dimension or only `include`. */
+function legsOf({ include, ...dimensions } = {}) {
+  const [[dimension, values] = ["", [undefined]]] = Object.entries(dimensions);
+  return include ?? values.map((value) => ({ [dimension]: value }));
+}
+
+/**
+ * Answers what the project's deploy script was called with, and the steps' logs and summaries. If a step fails, it
+ * throws once the run is over. `project` makes each job's workspace, and does the work of a checkout and of `npm ci`.
+ */
 export async function runWorkflow(
   server,
   yaml: string,
-  { event = {}, eventName = "push", inputs = {}, env = {} } = {},
+  { event = {}, eventName = "push", inputs = {}, env = {}, project = exampleProject() } = {},
 ) {
-  const [workflow, project] = [parse(yaml), createProject()];
-  const needs = {};
-  const options = {
-    runId: 700 + server.repo.runs.length,
-    event,
-    env: { GITHUB_EVENT_NAME: eventName, ...env },
+  const [workflow, artifacts] = [parse(yaml), scratch()];
+  const runId = 700 + server.repo.runs.length;
+  const options = { runId, event, env: { GITHUB_EVENT_NAME: eventName, ...env } };
+  const github = {
+    ...{ token: "test-token", event, event_name: eventName, repository: "acme/shop" },
+    ...{ run_id: runId, run_number: 5, run_attempt: 1 },
   };
-  // The run lasts as long as this job, which stands for those that have not started yet.
-  const run = startJob(server, options);
-  let summary = "";
+  const [needs, failures] = [{}, []];
+  const output = { log: "", summary: "" };
 
-  async function runJob(name: string, definition, matrix) {
-    const job = startJob(server, options);
-    const github = { token: "test-token", event, event_name: eventName, repository: "acme/shop", run_number: 5 };
-    const contexts = {
-      github,
-      inputs,
-      matrix,
-      needs,
-      steps: {},
-      secrets: { LOCKS_TOKEN: "locks-token" },
-      job: { check_run_id: job.jobId },
-    };
-    const posts = [];
-    const succeed = async (started) => {
-      const result = await started;
-      if (result.code !== 0) throw new Error(`A step of ${name} failed: ${result.log}`);
-      summary += result.summary;
-      return result;
-    };
-    for (const step of evaluate(definition.if ?? "true", contexts) ? definition.steps : []) {
-      if (step.uses?.startsWith("actions/checkout") || !evaluate(step.if ?? "true", contexts)) continue;
-      if (step.run === "npm ci" && install(project)) continue;
-      const stepEnv = expand({ ...workflow.env, ...definition.env, ...step.env }, contexts);
-      let started;
-      if (step.run) started = job.run("bash", ["-e", "-c", step.run], { cwd: project, env: stepEnv });
-      else if (step.with?.script)
-        started = job.run(process.execPath, ["--input-type=module", "-e", GITHUB_SCRIPT], {
-          cwd: project,
+  /** Answers the step's result, or nothing for a step that only prepares the workspace. */
+  function startStep(step, job, cwd: string, contexts) {
+    const [stepEnv, given] = [{ ...contexts.env, ...expand(step.env, contexts) }, expand(step.with, contexts)];
+    const copy = (from: string, to: string) => cpSync(from, to, { recursive: true });
+    if (step.run === "npm ci") return void project.install(cwd);
+    if (step.run) return job.run("bash", ["-e", "-c", step.run], { cwd, env: stepEnv });
+    switch (step.uses.split("@")[0]) {
+      case "actions/checkout":
+        return void project.checkOut(cwd);
+      case "actions/setup-node":
+        return undefined;
+      case "actions/upload-artifact":
+        return copy(join(cwd, given.path), join(artifacts, given.name));
+      case "actions/download-artifact":
+        return copy(join(artifacts, given.name), join(cwd, given.path));
+      case "actions/github-script":
+        return job.run(process.execPath, ["--input-type=module", "-e", GITHUB_SCRIPT], {
+          cwd,
           env: { ...stepEnv, SCRIPT: step.with.script },
         });
-      else
-        started = job.step(
-          step.uses.startsWith("./")
-            ? join(project, step.uses)
-            : action(/^your-org\/branch-lock(.*)@action-v1$/.exec(step.uses)[1]),
-          expand(step.with, contexts),
-        );
-      const { outputs, post } = await succeed(started);
-      contexts.steps[step.id] = { outputs };
-      if (post) posts.unshift(post);
     }
-    for (const post of posts) await succeed(post());
-    needs[name] = { outputs: expand(definition.outputs, contexts) };
-    job.end();
+    const isLocal = step.uses.startsWith("./");
+    return job.step(
+      isLocal ? join(cwd, step.uses) : action(/^your-org\/branch-lock(.*)@action-v1$/.exec(step.uses)[1]),
+      given,
+    );
   }
 
-  for (const [name, definition] of Object.entries(workflow.jobs)) {
-    const [[dimension, values] = ["", [undefined]]] = Object.entries(definition.strategy?.matrix ?? {});
-    await Promise.all(values.toReversed().map((value) => runJob(name, definition, { [dimension]: value })));
+  /** Answers whether a step failed. */
+  async function runLeg(name: string, definition, contexts) {
+    const [job, cwd, posts] = [startJob(server, options), project.create(), []];
+    Object.assign(contexts, { steps: {}, job: { check_run_id: job.jobId } });
+    contexts.env = expand({ ...workflow.env, ...definition.env }, contexts);
+    let hasFailed = false;
+    function record({ code, log, summary }) {
+      output.log += log;
+      output.summary += summary;
+      if (code !== 0) failures.push(`A step of ${name} failed: ${log}`);
+      hasFailed ||= code !== 0;
+    }
+    for (const step of definition.steps) {
+      const result = shouldRun(step, contexts, hasFailed) && (await startStep(step, job, cwd, contexts));
+      if (!result) continue;
+      record(result);
+      contexts.steps[step.id] = { outputs: result.outputs };
+      if (result.post) posts.unshift(result.post);
+    }
+    for (const post of posts) record(await post(hasFailed ? "failure" : "success"));
+    needs[name] = { outputs: expand(definition.outputs, contexts) };
+    job.end();
+    return hasFailed;
   }
+
+  /** For each job, whether it has failed, or was skipped after a failure. A job must come after those that it needs. */
+  const outcomes: Record<string, Promise<boolean>> = {};
+  async function runJob(name: string, definition) {
+    const hasFailed = (await Promise.all([definition.needs ?? []].flat().map((each) => outcomes[each]))).includes(true);
+    const contexts = { github, inputs, needs, secrets: { LOCKS_TOKEN: "locks-token" } };
+    if (!shouldRun(definition, contexts, hasFailed)) return hasFailed;
+    const legs = legsOf(definition.strategy?.matrix).toReversed();
+    return (await Promise.all(legs.map((matrix) => runLeg(name, definition, { ...contexts, matrix })))).includes(true);
+  }
+
+  // The run lasts as long as this job, which stands for those that have not started yet.
+  const run = startJob(server, options);
+  for (const [name, definition] of Object.entries(workflow.jobs)) outcomes[name] = runJob(name, definition);
+  await Promise.all(Object.values(outcomes));
   run.end();
-  return {
-    deployed: readFileSync(join(project, "deployed"), "utf8")
-      .split("\n")
-      .filter(Boolean)
-      .map((line) => line.trim()),
-    summary,
-  };
+  if (failures.length > 0) throw new Error(failures.join("\n"));
+  return { ...output, deployed: project.deployed?.() };
 }

@@ -8,6 +8,7 @@ import { askCompletion } from "../../src/github/jobs.js";
 import * as requests from "../../src/store/github/requests.js";
 import { EMPTY_TREES } from "../../src/store/store.js";
 import { newId } from "../../src/support/id.js";
+import { removeBranches } from "./remove-branches.js";
 
 export class Skipped extends Error {}
 
@@ -234,16 +235,7 @@ export async function checkAssumptions(options, report: (line: string) => void, 
     counts[result]++;
     report(`${result}: ${name}${error ? ` (${error.message})` : ""}`);
   }
-  // Over REST and with no condition, so that it works even where an assumption does not hold.
   await sleep(store.lagMs / 10);
-  for (const { ref } of await github().fetch(requests.listRefs(prefix), operation)) {
-    const request = {
-      route: "DELETE /repos/{owner}/{repo}/git/refs/{ref}",
-      parameters: { ref: ref.slice("refs/".length) },
-      reply: v.unknown(),
-      permission: "contents: write",
-    };
-    await github().fetch(request, { ...operation, outlastsLimits: true });
-  }
+  await removeBranches(options, prefix);
   return counts;
 }
