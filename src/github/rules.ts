@@ -3,6 +3,7 @@ import * as v from "valibot";
 import type { Operation } from "../support/operation.js";
 import { excerpt } from "../support/text.js";
 import type { GitHubClient } from "./client.js";
+import { isRefusal } from "./failures.js";
 
 /** What is done to a branch. */
 export type RefChange = "create" | "update" | "delete";
@@ -21,11 +22,19 @@ const ONLY_AGAINST: Record<string, RefChange | undefined> = {
 };
 const permission = "metadata: read";
 
-/** Asks once. The branch need not exist. The list has the rules that this token may bypass too. */
-export function rulesOn(client: GitHubClient, branch: string, operation: Operation): Promise<Rule[]> {
+/** How GitHub's 403 begins for a private repository on a free plan, where no ruleset is enforced. */
+const PLAN_HAS_NO_RULESETS = /^Upgrade to GitHub /i;
+
+/** The rules that apply to `branch`, including those that this token may bypass. The branch need not exist. No retry. */
+export async function rulesOn(client: GitHubClient, branch: string, operation: Operation): Promise<Rule[]> {
   const route = "GET /repos/{owner}/{repo}/rules/branches/{branch}";
   const parameters = { branch, per_page: 100 };
-  return client.ask({ route, parameters, reply: v.array(Rule), permission, conditional: true }, operation);
+  try {
+    return await client.ask({ route, parameters, reply: v.array(Rule), permission, conditional: true }, operation);
+  } catch (error) {
+    if (isRefusal(error, 403) && PLAN_HAS_NO_RULESETS.test(error.reason)) return [];
+    throw error;
+  }
 }
 
 export async function mayBypass(client: GitHubClient, { ruleset_id }: Rule, operation: Operation): Promise<boolean> {

@@ -1,10 +1,11 @@
 // A rule's refusal lasts, and a hiccup in the same words does not.
 import { describe, expect, onTestFinished, test } from "vitest";
+import { examine } from "../../../src/cli/doctor/command.js";
 import { createDeployLocks, createJobQueue, createLocks, createSequence, gitStore } from "../../../src/index.js";
 import { startGitServer } from "../../helpers/git-server.js";
 import { PERSONAL } from "../../helpers/github-rules.js";
 import { BAD_GATEWAY } from "../../helpers/github.js";
-import { events, failure } from "../../helpers/common.js";
+import { all, events, failure } from "../../helpers/common.js";
 import { inWorld } from "../../helpers/in-process.js";
 import { jsonOf, lockActionMessage } from "../../helpers/repository.js";
 
@@ -152,3 +153,20 @@ test("a git server's hook that allows only creating lets nobody in", async () =>
   expect(message).toMatch(/refuses to update.*no updates.*lock__k stays, empty/);
   expect((await locks.check("k")).locked).toBe(false);
 });
+
+test.each([
+  ["Upgrade to GitHub Pro or make this repository public to enable this feature.", "ok", /^No ruleset/],
+  ["Resource not accessible by integration", "skipped", /The token lacks a permission/],
+])(
+  "doctor reads a 403 on the rules that says %j as %s",
+  inWorld(async ({ github, connection }, message, result, text) => {
+    github.fault = ({ route }) =>
+      route.startsWith("/rules") ? { reply: { status: 403, body: { message } } } : undefined;
+    const findings = await all(examine(connection, new AbortController().signal));
+    expect(findings.find(({ check }) => check === "rules")).toMatchObject({
+      result,
+      message: expect.stringMatching(text),
+    });
+    expect(findings.at(-1).check).toBe("budget");
+  }),
+);
