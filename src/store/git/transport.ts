@@ -48,7 +48,18 @@ export class Transport {
     if (/^fatal: couldn't find remote ref /im.test(exchange.stderr)) return false;
     if (depth !== undefined && /^fatal: .* does not support shallow/m.test(exchange.stderr))
       return this.fetch(copy, refspec, undefined, operation);
+    // A shallow fetch exits with 1, and no message, when its pattern matches nothing. Taking a real failure for an
+    // empty store would hide holders, so only the remote's own list of branches settles which it was.
+    const prefix = /^\+(.*?)\*:/.exec(refspec)?.[1];
+    if (exchange.status === 1 && prefix !== undefined && !(await this.#hasRefUnder(prefix, copy, operation)))
+      return false;
     throw this.#errorOf(exchange, operation);
+  }
+
+  async #hasRefUnder(prefix: string, copy: Copy, operation: Operation): Promise<boolean> {
+    const listing = await this.#exchange(copy, ["ls-remote", "--heads", "--", this.#url], operation);
+    if (listing.status !== 0) throw this.#errorOf(listing, operation);
+    return listing.stdout.includes(`\t${prefix}`);
   }
 
   /** The lease makes it a compare-and-swap. */

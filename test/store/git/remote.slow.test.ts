@@ -33,6 +33,19 @@ function overSsh(script: string) {
   return `ssh://git@127.0.0.1:2222${server.path}`;
 }
 
+test("a prefix with no branch lists as empty, but a fetch that fails on a used one never does", async () => {
+  const list = (prefix: string) => all(gitStore(server.url).list(prefix, { ...operation, deadline: 0 }));
+  importHistory(server.path, "lock__k", [lockActionMessage("lock")]);
+  expect([await list("queue__"), await list("lock__")]).toMatchObject([[], [{ branch: "lock__k" }]]);
+
+  // In version 0 of the protocol, branches are listed by a GET and only commits come by a POST.
+  server.speaksVersion2 = false;
+  server.intercept = ({ method }, response) => method === "POST" && response.writeHead(502).end();
+  await failure(list("lock__"), "STORE_UNAVAILABLE");
+  server.intercept = (_, response) => response.writeHead(502).end();
+  await failure(list("queue__"), "STORE_UNAVAILABLE");
+});
+
 describe("a server that answers no", () => {
   test.each(["GH013: Repository rule violations found", "is at 1 but expected 2"])(
     "in a hook, with %j",
