@@ -19,6 +19,8 @@ export interface Backend extends Pick<Store, "location" | "pauseScale" | "read" 
   draft(draft: Draft, operation: Operation): Promise<Commit | undefined>;
   /** Git's own compare-and-swap. Without `from` it creates the branch, without `to` it deletes it. */
   swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<Swapped>;
+  /** Called as soon as an append begins, so that a store which is about to be created is not reported as missing. */
+  expectWrite?(): void;
 }
 
 export interface Draft {

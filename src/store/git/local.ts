@@ -1,6 +1,6 @@
 // Branches in a repository on this machine, which the first write creates.
-import { existsSync } from "node:fs";
-import { mkdir, mkdtemp, readdir, rename, rm } from "node:fs/promises";
+import { existsSync, readdirSync } from "node:fs";
+import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { LockError } from "../../support/errors.js";
 import { persist, type Operation } from "../../support/operation.js";
@@ -18,6 +18,7 @@ export class LocalBackend implements Backend {
   readonly #warning: string | undefined;
   readonly #warned = new Set<string>();
   #repository: GitRepository | undefined;
+  #isWriteExpected = false;
 
   constructor(path: string, warning: string | undefined) {
     this.location = path;
@@ -39,7 +40,7 @@ export class LocalBackend implements Backend {
   ): AsyncGenerator<Commit> {
     let next = from ?? (await this.read(branch, operation))?.sha;
     while (next !== undefined) {
-      const [repository, sha] = [await this.#open(operation), next];
+      const [repository, sha] = [this.#open(operation), next];
       const page = repository ? await persist(operation, () => repository.commits(sha, pageSize, operation)) : [];
       if (page.length === 0)
         throw new LockError("STORE_UNAVAILABLE", `${this.location} has no commit ${sha}.`, { key: operation.key });
@@ -49,12 +50,12 @@ export class LocalBackend implements Backend {
   }
 
   async draft({ parent, message, person }: Draft, operation: Operation): Promise<Commit> {
-    const repository = (await this.#open(operation)) ?? (await this.#create(operation));
+    const repository = this.#open(operation) ?? (await this.#create(operation));
     return (await repository.writeCommit(parent, message, person, operation)).commit;
   }
 
   async swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<Swapped> {
-    const repository = await this.#open(operation);
+    const repository = this.#open(operation);
     if (!repository) return { outcome: "conflict" };
     const ref = `refs/heads/${branch}`;
     const args = ["update-ref", "--no-deref", ...(to ? [ref, to.sha] : ["-d", ref]), from?.sha ?? ""];
@@ -64,22 +65,33 @@ export class LocalBackend implements Backend {
     return { outcome: "unclear", error: failureError(exit, this.location, operation.key) };
   }
 
+  expectWrite(): void {
+    this.#isWriteExpected = true;
+  }
+
   async #matching(patterns: string[], operation: Operation): Promise<Map<string, Commit>> {
-    const repository = await this.#open(operation);
+    const repository = this.#open(operation);
     if (repository) return persist(operation, () => repository.heads(patterns, operation));
-    this.#warnOnce(`There is no lock store at ${this.location} yet, so nothing is locked there.`, operation);
+    // A mistyped folder must not pass for a store with nothing locked. But every write begins with a read, and the
+    // first write creates the store. So the warning waits one turn of the event loop, to see whether a write follows.
+    setImmediate(() => {
+      if (!this.#isWriteExpected)
+        this.#warnOnce(`There is no lock store at ${this.location} yet, so nothing is locked there.`, operation);
+    });
     return new Map();
   }
 
-  /** Undefined while the folder is missing or empty. */
-  async #open(operation: Operation): Promise<GitRepository | undefined> {
+  /** Undefined while the folder is missing or empty. Synchronous, so that reads of a missing store take no turn of the event loop. */
+  #open(operation: Operation): GitRepository | undefined {
     if (this.#repository) return this.#repository;
     if (this.#warning) this.#warnOnce(this.#warning, operation);
     const path = this.location;
-    const entries = await readdir(path).catch((error: unknown): string[] => {
-      if ((error as NodeJS.ErrnoException).code === "ENOENT") return [];
-      throw this.#unusable(error, operation);
-    });
+    let entries: string[] = [];
+    try {
+      entries = readdirSync(path);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "ENOENT") throw this.#unusable(error, operation);
+    }
     if (entries.length === 0) return undefined;
     const gitDir = entries.includes(".git") ? join(path, ".git") : path;
     if (basename(gitDir) === ".git") {

@@ -62,6 +62,7 @@ class GitStore implements Store {
   }
 
   async append(branch: string, parent: Commit | undefined, message: string, operation: Operation): Promise<Appended> {
+    this.#backend.expectWrite?.();
     let commit: Commit | undefined;
     try {
       const person = (this.#committer ??= await configuredCommitter(operation));

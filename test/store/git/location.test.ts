@@ -88,10 +88,26 @@ test("a read creates no store and warns once, and the first write announces one"
     [],
     [],
   ]);
+  await new Promise(setImmediate);
   expect([readdirSync("."), said]).toEqual([[], [expect.stringMatching(/^Warning: There is no lock store at/)]]);
   await locks.withLock("k", () => undefined);
   await locksAt("new/locks.git").acquire("k");
   expect(saidOf(/lock store/).slice(1)).toEqual([expect.stringMatching(/^Created .*new.locks\.git/)]);
+});
+
+test.each([
+  ["acquire", (locks) => locks.acquire("k"), /^Created/],
+  ["withLock", (locks) => locks.withLock("k", () => undefined), /^Created/],
+  ["acquireAll", (locks) => locks.acquireAll(["a", "b"]), /^Created/],
+  ["acquireAny", (locks) => locks.acquireAny(["a", "b"]), /^Created/],
+  ["check", (locks) => locks.check("k"), /^Warning: There is no/],
+  ["release", (locks) => locks.release("k", { force: true }), /^Warning: There is no/],
+  ["waitUntilFree", (locks) => locks.waitUntilFree("k", { wait: "1m" }), /^Warning: There is no/],
+  ["prune", (locks) => locks.prune({ idleFor: 0 }), /^Warning: There is no/],
+])("%s on a new store either creates it or warns that there is none, and not both", async (_, call, line) => {
+  await call(locksAt("new/locks.git"));
+  await new Promise(setImmediate);
+  expect(saidOf(/lock store/)).toEqual([expect.stringMatching(line)]);
 });
 
 test.each(["..", "../.git"])("a checkout's own repository, as %s, is warned of once", async (location) => {
