@@ -1,3 +1,4 @@
+// An audit: the holds of one record or of many, with statistics.
 import { compareText, defined, groupBy } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { Source } from "./commits.js";
@@ -6,11 +7,11 @@ import { readHolds, type AuditedHold, type AuditProblem } from "./holds.js";
 /** Figures over some holds. Durations count ended holds only, and are 0 where there are none. */
 export interface HoldStats {
   holds: number;
-  /** Holds that still last. */
+  /** How many of the holds have not ended. */
   open: number;
   endedBy: Record<NonNullable<AuditedHold["endedBy"]>, number>;
   totalMs: number;
-  /** By nearest rank, as `p95Ms` is. */
+  /** The median, by the nearest-rank method, like `p95Ms`. */
   medianMs: number;
   p95Ms: number;
   longestMs: number;
@@ -29,7 +30,7 @@ export interface AuditOptions {
 export interface Audit {
   /** Absent where the audit covers every key. */
   key?: string;
-  /** As they were asked for. A hold that reaches beyond the span keeps its true times. */
+  /** The span that was asked for. A hold that reaches beyond the span keeps its true times. */
   since?: Date;
   until?: Date;
   all?: true;
@@ -49,7 +50,7 @@ export async function readAudit(sources: Source[], options: AuditOptions, operat
   for (const source of sources)
     parts.push(await readHolds(source, { since, until, all, name: operation.key }, operation));
   const holds = parts.flatMap((part) => part.holds);
-  // One record's holds are in the order of its commits, which is right even where its dates are not.
+  // One record's holds are already in commit order, which is right even if the writers' clocks were not.
   if (sources.length > 1) holds.sort((a, b) => a.acquiredAt.getTime() - b.acquiredAt.getTime());
 
   const actors = [...groupBy(holds, ({ actor }) => actor)].map(([actor, own]) => ({ actor, ...statsOf(own) }));

@@ -1,4 +1,4 @@
-// Reading a record's commits, and what changed from one to the next.
+// Reads a record's commits, and works out which holds began and ended between one commit and the next.
 import { isReadable, type Entry, type Kind, type Unreadable } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
 import type { EndedBy, Hold, State } from "../engine/record/state.js";
@@ -6,26 +6,32 @@ import type { Commit } from "../store/store.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";
 
-/** A record to read, and its head where a listing has given that. */
+/** A record to read. `head` saves a request if a listing has already returned it. */
 export interface Source {
   ledger: Ledger<State>;
   head?: Commit;
 }
 
-export interface Read {
+export interface DecodedCommit {
   commit: Commit;
   record: Entry<State> | Unreadable;
 }
 
-export interface End {
+export interface HoldEnd {
   by: EndedBy;
   at: number;
   outcome?: string | undefined;
   releasedBy?: string | undefined;
 }
 
-/** Newest first. A branch that holds files or another kind is an error, not a history of bad commits. */
-export async function* commitsOf({ ledger, head }: Source, operation: Operation): AsyncGenerator<Read, undefined> {
+/**
+ * The record's commits, newest first. Throws if the branch holds files or another kind of record, instead of calling
+ * each commit corrupt.
+ */
+export async function* commitsOf(
+  { ledger, head }: Source,
+  operation: Operation,
+): AsyncGenerator<DecodedCommit, undefined> {
   if (head) yield { commit: head, record: ledger.recordOf(head) };
   if (head && head.parent === undefined) return;
   let isHead = !head;
@@ -37,12 +43,12 @@ export async function* commitsOf({ ledger, head }: Source, operation: Operation)
   }
 }
 
-/** Whether the record `recordName` may have something named `name`. With no name, anything will do. */
+/** Whether the record `recordName` may contain something called `name`. With no name, every record matches. */
 export function mayConcern({ story }: Kind<State>, recordName: string, name: string | undefined): boolean {
-  return story.hasManyNames === true || isNamed(story.record(recordName), recordName, name);
+  return story.hasManyNames === true || matchesName(story.record(recordName), recordName, name);
 }
 
-export function isNamed(subject: Subject, recordName: string, name: string | undefined): boolean {
+export function matchesName(subject: Subject, recordName: string, name: string | undefined): boolean {
   return name === undefined || name === subject.key || name === recordName;
 }
 
@@ -54,17 +60,20 @@ export function subjectOf(
   return story.about?.(party, state, name) ?? story.record(name);
 }
 
-/** What `entry` did to the holds of `before`: those it began, those it ended, and the earlier self of each other one. */
-export function compare(
+/**
+ * Compares the holds in `before` with those in `entry`, the next commit. `kept` maps each continuing hold to its
+ * version in `before`.
+ */
+export function diffHolds(
   kind: Kind<State>,
   before: State,
   entry: Entry<State>,
-): { began: Hold[]; ended: Map<Hold, End>; kept: Map<Hold, Hold> } {
+): { began: Hold[]; ended: Map<Hold, HoldEnd>; kept: Map<Hold, Hold> } {
   const { story } = kind;
   const identify = (hold: Hold): string | undefined => story.identify?.(hold) ?? hold.id;
-  const [ended, kept] = [new Map<Hold, End>(), new Map<Hold, Hold>()];
+  const [ended, kept] = [new Map<Hold, HoldEnd>(), new Map<Hold, Hold>()];
   for (const hold of before.holders) {
-    // A hold with no id is another tool's, and lasts for one commit.
+    // A hold with no id was written by another tool, such as lock-action, and ends with the next commit.
     const isOver = hold.id === undefined || entry.change.ended?.some(({ id }) => id === hold.id);
     const later = isOver ? undefined : entry.state.holders.find((each) => identify(each) === identify(hold));
     if (later) kept.set(later, hold);
@@ -73,13 +82,13 @@ export function compare(
   return { began: entry.state.holders.filter((hold) => !kept.has(hold)), ended, kept };
 }
 
-function endOf({ story }: Kind<State>, hold: Hold, entry: Entry<State>, before: State): End {
+function endOf({ story }: Kind<State>, hold: Hold, entry: Entry<State>, before: State): HoldEnd {
   const { change, date } = entry;
   const named = change.ended?.find(({ id }) => id === (hold.id ?? ""));
   if (named && named.by !== "other") return { by: named.by, at: named.at ?? date };
   const release = story.releaseOf(hold, entry, before);
   if (release) return { ...release, at: date, releasedBy: release.by === "other" ? change.by.actor : undefined };
-  // It had lapsed, and the record does not say how. Only its time or the end of its run can have done that.
+  // The hold is gone, and no commit says why. Only its ttl or the end of its run can have ended it.
   const { expiresAt = Infinity, until } = hold;
   const hasExpired = expiresAt <= date || (expiresAt < Infinity && !until);
   return hasExpired ? { by: "expiry", at: expiresAt } : { by: "run-ended", at: date };

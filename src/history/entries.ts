@@ -1,4 +1,4 @@
-// From commits to the entries of a history.
+// Turns records' commits into the entries of a history.
 import { isReadable, type Entry } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
 import { BRANCH_MADE, type State } from "../engine/record/state.js";
@@ -7,8 +7,9 @@ import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";
 import { excerpt } from "../support/text.js";
 import { SECOND } from "../support/time.js";
-import { commitsOf, compare, isNamed, subjectOf, type Read, type Source } from "./commits.js";
+import { commitsOf, diffHolds, matchesName, subjectOf, type DecodedCommit, type Source } from "./commits.js";
 
+/** Enough of an unreadable commit message to recognise who wrote it. */
 const CORRUPT_EXCERPT_LENGTH = 200;
 
 /** One commit of a key's branch. */
@@ -25,7 +26,7 @@ export interface HistoryEntry {
   message: string;
   runUrl?: string;
   pullRequest?: number;
-  /** Set where it put out a holder from outside that holder's run. */
+  /** Set if the commit ended a hold by force, from outside the holder's run. */
   forced?: true;
   /** Only with `all`, as are `key`, `item`, `project` and `owner`. See {@link Subject}. */
   kind?: Subject["kind"];
@@ -51,7 +52,8 @@ export interface HistoryOptions {
 }
 
 /**
- * Newest first. A record is read only once its turn may have come, so a short history of many records is cheap.
+ * Merges the records' entries, newest first. A record is not read until it may have the next entry, so a short history
+ * of many records is cheap.
  * @internal
  */
 export async function* readHistory(
@@ -62,7 +64,10 @@ export async function* readHistory(
   const readers = sources.map((source) => ({
     entries: entriesOf(source, options, operation),
     next: undefined as HistoryEntry | undefined,
-    /** No entry that is still to come is newer. A commit's date may be rounded down to the second. */
+    /**
+     * An upper bound on the time of this record's next entry. The extra second allows for a commit date that was
+     * rounded down.
+     */
     latest: (source.head?.date ?? Infinity) + SECOND,
   }));
   try {
@@ -91,19 +96,19 @@ async function* entriesOf(
   const { ledger } = source;
   const { story, empty } = ledger.kind;
   const commits = commitsOf(source, operation);
-  const ahead: Read[] = [];
+  const readAhead: DecodedCommit[] = [];
 
-  /** Reads on to the next commit that has a state. */
+  /** The state before the current commit. It reads ahead to the next commit that can be decoded. */
   async function stateBefore(): Promise<State> {
     for (let read; (read = (await commits.next()).value);) {
-      ahead.push(read);
+      readAhead.push(read);
       if (isReadable(read.record)) return read.record.state;
     }
     return empty;
   }
 
   try {
-    for (let read; (read = ahead.shift() ?? (await commits.next()).value);) {
+    for (let read; (read = readAhead.shift() ?? (await commits.next()).value);) {
       const [{ record }, entry] = [read, entryOf(read)];
       if (entry.event === BRANCH_MADE) continue;
       if (since && entry.date < since) return;
@@ -113,27 +118,27 @@ async function* entriesOf(
         continue;
       }
       const before = all || (story.mayForce?.(record) ?? true) ? await stateBefore() : undefined;
-      const meanings = before ? meaningsOf(ledger, record, before) : [];
-      if (!all) yield meanings.some(({ forced }) => forced) ? { ...entry, forced: true } : entry;
-      else for (const each of meanings) if (isNamed(each, ledger.name, operation.key)) yield { ...entry, ...each };
+      const topics = before ? topicsOf(ledger, record, before) : [];
+      if (!all) yield topics.some(({ forced }) => forced) ? { ...entry, forced: true } : entry;
+      else for (const each of topics) if (matchesName(each, ledger.name, operation.key)) yield { ...entry, ...each };
     }
   } finally {
     await commits.return(undefined);
   }
 }
 
-function entryOf({ commit: { sha, date, message }, record }: Read): HistoryEntry {
+function entryOf({ commit: { sha, date, message }, record }: DecodedCommit): HistoryEntry {
   if (isReadable(record))
     return defined({ sha, date: new Date(record.date), event: record.change.event, ...record.change.by });
   return { sha, date: new Date(date), event: "corrupt", actor: "", message: excerpt(message, CORRUPT_EXCERPT_LENGTH) };
 }
 
-type Meaning = Subject & Partial<Pick<HistoryEntry, "owner" | "message" | "forced">>;
+type Topic = Subject & Partial<Pick<HistoryEntry, "owner" | "message" | "forced">>;
 
-/** What a commit was about. That is several things where it unlocks several environments. */
-function meaningsOf(ledger: Ledger<State>, entry: Entry<State>, before: State): Meaning[] {
+/** What a commit was about. A commit that ends holds on several names has one topic for each name. */
+function topicsOf(ledger: Ledger<State>, entry: Entry<State>, before: State): Topic[] {
   const [{ story }, { state, change }] = [ledger.kind, entry];
-  const { began, ended, kept } = compare(ledger.kind, before, entry);
+  const { began, ended, kept } = diffHolds(ledger.kind, before, entry);
   const message = story.reasonIn?.(entry) ?? change.by.message;
 
   const [taken] = [...began, ...[...kept].filter(([now, earlier]) => now.id !== earlier.id).map(([now]) => now)];
@@ -141,14 +146,14 @@ function meaningsOf(ledger: Ledger<State>, entry: Entry<State>, before: State): 
     return [defined({ ...subjectOf(ledger, taken, state), owner: taken.owner, message: taken.message || message })];
 
   const released = [...ended].filter(([, { by }]) => change.event === "expire" || by === "holder" || by === "other");
-  const meanings = new Map<string, Meaning>();
+  const topics = new Map<string, Topic>();
   for (const [hold, { by }] of released) {
     const subject = subjectOf(ledger, hold, before);
     const name = JSON.stringify(subject);
     const forced = by === "other" ? true : undefined;
-    if (forced ?? !meanings.has(name)) meanings.set(name, defined({ ...subject, owner: hold.owner, message, forced }));
+    if (forced ?? !topics.has(name)) topics.set(name, defined({ ...subject, owner: hold.owner, message, forced }));
   }
-  if (meanings.size > 0) return [...meanings.values()];
+  if (topics.size > 0) return [...topics.values()];
 
   const item = story.itemIn?.(entry, before);
   const party = [...state.holders, ...state.line, ...before.line].find(

@@ -1,5 +1,5 @@
-// From a record's commits to its holds. It is read from the newest commit back, so a hold's end is met before its
-// start, and nothing is remembered of a commit but the holds that stood in it.
+// Turns a record's commits into holds. Commits are read newest first, so a hold's end is seen before its start. Each
+// hold is tracked back from its end to the commit that began it, and no commit is kept in memory.
 import { holderOf } from "../engine/record/holds.js";
 import { isReadable, type Entry } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
@@ -10,7 +10,7 @@ import { defined } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";
 import { SECOND } from "../support/time.js";
-import { commitsOf, compare, isNamed, subjectOf, type End, type Source } from "./commits.js";
+import { commitsOf, diffHolds, matchesName, subjectOf, type HoldEnd, type Source } from "./commits.js";
 
 /** One hold, from the commit that took the key to the one that ended it. */
 export interface AuditedHold extends Holder {
@@ -39,55 +39,55 @@ export interface AuditProblem {
   problem: string;
 }
 
-interface Choice {
+interface Filter {
   name?: string | undefined;
   since?: Date | undefined;
   until?: Date | undefined;
   all?: boolean | undefined;
 }
 
-/** A hold whose start has not been reached yet. */
-interface Sought {
-  /** As the last commit that had it says. */
+/** A hold that is being tracked back, and whose first commit has not been read yet. */
+interface TrackedHold {
+  /** The hold as it stands in the newest commit that has it. */
   last: Hold;
-  end: End | undefined;
+  end: HoldEnd | undefined;
 }
 
 /**
- * Oldest first.
+ * The record's holds, oldest first, and the commits that could not be read.
  * @internal
  */
 export async function readHolds(
   source: Source,
-  { name, since, until, all }: Choice,
+  { name, since, until, all }: Filter,
   operation: Operation,
 ): Promise<{ holds: AuditedHold[]; problems: AuditProblem[] }> {
   const { ledger } = source;
   const [from, to] = [since?.getTime() ?? -Infinity, until?.getTime() ?? Infinity];
   const [holds, problems]: [AuditedHold[], AuditProblem[]] = [[], []];
   let newer: Entry<State> | undefined;
-  /** By the holders of `newer`. */
-  let sought = new Map<Hold, Sought>();
+  /** Keyed by the holds as they stand in `newer`, the commit that was read last. */
+  let tracked = new Map<Hold, TrackedHold>();
 
-  function seek(hold: Hold, state: State, end: End | undefined): void {
+  function track(hold: Hold, state: State, end: HoldEnd | undefined): void {
     const mayBeInSpan = Math.max(end?.at ?? Infinity, hold.acquiredAt ?? 0) >= from;
-    if (mayBeInSpan && isNamed(subjectOf(ledger, hold, state), ledger.name, name))
-      sought.set(hold, { last: hold, end });
+    if (mayBeInSpan && matchesName(subjectOf(ledger, hold, state), ledger.name, name))
+      tracked.set(hold, { last: hold, end });
   }
 
   function stepBack(entry: Entry<State>, before: State): void {
-    const { began, ended, kept } = compare(ledger.kind, before, entry);
-    const standing = sought;
-    sought = new Map();
+    const { began, ended, kept } = diffHolds(ledger.kind, before, entry);
+    const trackedAfter = tracked;
+    tracked = new Map();
     for (const hold of began.toReversed()) {
-      const found = standing.get(hold);
-      if (found && (hold.acquiredAt ?? 0) <= to) holds.push(audited(ledger, hold, entry, found, all));
+      const found = trackedAfter.get(hold);
+      if (found && (hold.acquiredAt ?? 0) <= to) holds.push(toAuditedHold(ledger, hold, entry, found, all));
     }
     for (const [later, earlier] of kept) {
-      const found = standing.get(later);
-      if (found) sought.set(earlier, found);
+      const found = trackedAfter.get(later);
+      if (found) tracked.set(earlier, found);
     }
-    for (const [hold, end] of ended) seek(hold, before, end);
+    for (const [hold, end] of ended) track(hold, before, end);
   }
 
   for await (const { commit, record } of commitsOf(source, operation)) {
@@ -98,33 +98,33 @@ export async function readHolds(
     }
     if (newer) stepBack(newer, record.state);
     else {
-      const lapses = await lapsesAt(ledger, commit, operation);
-      for (const hold of record.state.holders) seek(hold, record.state, lapses.get(hold.id));
+      const ends = await unrecordedEnds(ledger, commit, operation);
+      for (const hold of record.state.holders) track(hold, record.state, ends.get(hold.id));
     }
     newer = record;
     // A commit's date may be rounded down to the second.
-    if (sought.size === 0 && record.date + SECOND <= from) break;
+    if (tracked.size === 0 && record.date + SECOND <= from) break;
   }
   if (newer) stepBack(newer, ledger.kind.empty);
   return { holds: holds.reverse(), problems: problems.reverse() };
 }
 
-/** A hold may be over though no commit says so yet. */
-async function lapsesAt(
+/** The holds in the head that have expired or whose job is over, although no commit records that yet. */
+async function unrecordedEnds(
   ledger: Ledger<State>,
   head: Commit,
   operation: Operation,
-): Promise<Map<string | undefined, End>> {
+): Promise<Map<string | undefined, HoldEnd>> {
   const { ended, now } = await ledger.askedView({ ...operation, key: ledger.name }, undefined, head);
   return new Map(ended.map(({ id, by, at = now.earliest }) => [id, { by, at }]));
 }
 
-/** `first` is the hold as it stands in `entry`, which began it. */
-function audited(
+/** `first` is the hold as it stands in `entry`, the commit that began it. */
+function toAuditedHold(
   ledger: Ledger<State>,
   first: Hold,
   entry: Entry<State>,
-  { last, end }: Sought,
+  { last, end }: TrackedHold,
   all = false,
 ): AuditedHold {
   const { change, state } = entry;

@@ -1,4 +1,4 @@
-// What stands in records of any kind at this moment.
+// The current holders and waiters in records of any kind, for `list` with `all`.
 import { holderOf, waiterOf } from "../engine/record/holds.js";
 import type { Listed } from "../engine/commit/ledgers.js";
 import { stillWaiting } from "../engine/wait/line.js";
@@ -57,28 +57,32 @@ async function standingIn(source: Listed<State>, operation: Operation): Promise<
     return row;
   }
 
-  for (const [hold, holder] of await wholeHolders(source, state.holders, view.now.latest, operation)) {
+  for (const [hold, holder] of await fullHolders(source, state.holders, view.now.latest, operation)) {
     const row = rowOf(subjectOf(ledger, hold, state));
     row.locked = true;
     row.holders.push(holder);
   }
   if (!story.hasManyNames) rowOf(story.record(ledger.name));
-  // A turn that nobody has asked for yet has a place, but no time.
+  // A kind may reserve a place in line for a caller who has not arrived yet. Such a place has no time, and is not a
+  // waiter.
   for (const waiter of stillWaiting(ledger.kind, view).filter(({ since }) => since > 0))
     rowOf(subjectOf(ledger, waiter, state)).waiters.push(waiterOf(waiter));
   return [...rows.values()];
 }
 
-/** Goes back to the commits that began the holds, where the head has too little of them. */
-async function wholeHolders(
+/**
+ * The holders with their full reasons and true start times. If the head keeps only a summary of a hold, this reads back
+ * to the commit that began it.
+ */
+async function fullHolders(
   source: Listed<State>,
   holds: Hold[],
   now: number,
   operation: Operation,
 ): Promise<[Hold, Holder][]> {
   const { story } = source.ledger.kind;
-  const isEnough = holds.every((hold) => story.isWhole?.(hold));
-  const begun = isEnough ? [] : (await readHolds(source, { since: new Date(now) }, operation)).holds;
+  const isHeadEnough = holds.every((hold) => story.isWhole?.(hold));
+  const begun = isHeadEnough ? [] : (await readHolds(source, { since: new Date(now) }, operation)).holds;
   return holds.map((hold) => {
     const holder = holderOf(hold);
     const { actor, message, acquiredAt } = begun.findLast(({ id }) => id === hold.id) ?? holder;

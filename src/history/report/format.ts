@@ -26,7 +26,7 @@ export function formatAudit(audit: Audit, format: AuditFormat = "table"): string
 }
 
 /**
- * The report piece by piece, each to be followed by a line end, so that it need never be in memory whole.
+ * The report in pieces, each to be followed by a line end, so that the whole report need not be in memory.
  * @internal
  */
 export function auditLines(audit: Audit, format: AuditFormat): Iterable<string> {
