@@ -11,10 +11,11 @@ export type RefChange = "create" | "update" | "delete";
 const Rule = v.object({ type: v.string(), ruleset_id: v.number(), ruleset_source: v.optional(v.string(), "") });
 export type Rule = v.InferOutput<typeof Rule>;
 
-/** A line of commits with no files cannot break these. */
-const HARMLESS = /^(non_fast_forward|required_linear_history|copilot_code_review|tag_name_pattern|(max_)?file_.*)$/;
-/** Any rule that is not listed may refuse a branch's first commit as well as later ones. */
-const ONLY_AGAINST: Record<string, RefChange | undefined> = {
+/** Lock branches have a linear history and no files, so they cannot break these rules. */
+const HARMLESS_RULES =
+  /^(non_fast_forward|required_linear_history|copilot_code_review|tag_name_pattern|(max_)?file_.*)$/;
+/** The rules that restrict only one kind of change. Any other rule may refuse both creating and updating a branch. */
+const RESTRICTED_CHANGE: Record<string, RefChange | undefined> = {
   creation: "create",
   branch_name_pattern: "create",
   update: "update",
@@ -45,8 +46,8 @@ export async function mayBypass(client: GitHubClient, { ruleset_id }: Rule, oper
 }
 
 export function mayRefuse({ type }: Rule, change: RefChange): boolean {
-  const only = ONLY_AGAINST[type];
-  return only ? only === change : change !== "delete" && !HARMLESS.test(type);
+  const only = RESTRICTED_CHANGE[type];
+  return only ? only === change : change !== "delete" && !HARMLESS_RULES.test(type);
 }
 
 /** Such as `ruleset 42 of acme/shop: creation, update`. */
@@ -56,10 +57,14 @@ export function describeRules(rules: Rule[]): string {
     const name = `ruleset ${id}${source && ` of ${source}`}`;
     types.set(name, [...(types.get(name) ?? []), type]);
   }
+  // As much as is quoted of any error of GitHub's.
   return excerpt([...types].map(([name, list]) => `${name}: ${list.join(", ")}`).join("; "), 400);
 }
 
-/** In a ruleset `*` stops at a slash, and so does `**` unless it stands between two. So a prefix takes two patterns. */
+/**
+ * The ruleset patterns that match every branch under `prefix`. It takes two, because `*` stops at a slash, and so does
+ * `**` unless it stands between two slashes.
+ */
 export function patternsFor(prefix: string): string {
   return `"${prefix}*" and "${prefix}*/**/*"`;
 }

@@ -40,8 +40,8 @@ test.each([
   [["unlock", "k"], "one of --id"],
   [["unlock", "", "--owner", "me"], "key is empty"],
   [["unlock", "k", "--id", ""], "--id must be"],
-  [["history", "k", "--since", "01/02/2026"], "is no time"],
-  [["history", "k", "--since", "2026-02-30"], "is no time"],
+  [["history", "k", "--since", "01/02/2026"], "is not a valid time"],
+  [["history", "k", "--since", "2026-02-30"], "is not a valid time"],
   [["audit", "--format", "pdf"], "--format must be one of"],
   [["check", "k", "--repo", "a/b"], "Give one"],
 ])("%j is wrong usage", async (args, cause) => {

@@ -11,9 +11,9 @@ import { explain, type Finding } from "./finding.js";
 import { checkBudget, checkJobs, checkRules, checkToken, hasGraphql } from "./github.js";
 import { cleanUp, SCRATCH_KEY, scratchOf, tryLocking } from "./trial.js";
 
-/** How long one check keeps trying through an outage. */
-const PATIENCE_MS = 5 * SECOND;
-/** Whether other rules refuse a lock depends on the token or on a pattern. */
+/** How long one check retries through an outage. A person is waiting, and an outage is itself worth reporting. */
+const CHECK_TIMEOUT_MS = 5 * SECOND;
+/** The rules that always prevent locking. Whether any other rule does depends on the token or on a pattern. */
 const FORBIDS_LOCKING =
   /^(creation|update|pull_request|merge_queue|required_(status_checks|deployments)|workflows|code_scanning)$/;
 
@@ -36,14 +36,17 @@ export function addDoctorCommand(program: Command): void {
   });
 }
 
-/** `optionsOf` may throw, as where there is no token. That is a finding too. */
+/**
+ * Runs the checks in order. If `optionsOf` throws, for example because there is no token, that is reported as a
+ * finding.
+ */
 export async function* examine(optionsOf: () => ConnectionOptions, signal: AbortSignal): AsyncGenerator<Finding> {
   let options: ConnectionOptions, connection: Connection;
   const operation = (): Operation => ({
     key: undefined,
     log: connection.log,
     signal,
-    deadline: monotonicNow() + PATIENCE_MS,
+    deadline: monotonicNow() + CHECK_TIMEOUT_MS,
   });
   try {
     options = optionsOf();
@@ -62,8 +65,8 @@ export async function* examine(optionsOf: () => ConnectionOptions, signal: Abort
   } else {
     const { finding, rules } = await checkRules(connection, SCRATCH_KEY, operation());
     yield finding;
-    const untried = await reasonNotToTry(connection, options, rules, operation());
-    yield* untried ? [untried] : tryBothPaths(connection, options, signal);
+    const skipped = await reasonToSkipTrial(connection, options, rules, operation());
+    yield* skipped ? [skipped] : tryBothWriteApis(connection, options, signal);
   }
   signal.throwIfAborted();
   yield await checkJobs(connection, operation());
@@ -75,8 +78,11 @@ async function checkReading(connection: Connection, operation: Operation): Promi
   return { check: "access", result: "ok", message: `${connection.store.location} can be read.` };
 }
 
-/** No branch is made that is known to stay. The rules then have to tell what a trial would have. */
-async function reasonNotToTry(
+/**
+ * The trial lock is skipped if its scratch branch could not be deleted afterwards. The finding then rests on the rules
+ * alone. Undefined if the trial can go ahead.
+ */
+async function reasonToSkipTrial(
   connection: Connection,
   { writeApi = "graphql" }: ConnectionOptions,
   rules: Rule[],
@@ -84,7 +90,7 @@ async function reasonNotToTry(
 ): Promise<Finding | undefined> {
   const check = writeApi;
   const deletion = rules.filter((rule) => mayRefuse(rule, "delete"));
-  const certain = rules.filter(({ type }) => FORBIDS_LOCKING.test(type));
+  const forbidding = rules.filter(({ type }) => FORBIDS_LOCKING.test(type));
   let why = `a scratch branch could not be removed (${describeRules(deletion)})`;
   try {
     if (deletion.length === 0) {
@@ -94,17 +100,20 @@ async function reasonNotToTry(
   } catch (error) {
     why = `GraphQL, which removes the scratch branch, does not answer (${explain(error)})`;
   }
-  return certain.length > 0
+  return forbidding.length > 0
     ? {
         check,
         result: "failed",
-        message: `No lock can be taken under ${describeRules(certain)}. None was tried, since ${why}.`,
+        message: `No lock can be taken under ${describeRules(forbidding)}. None was tried, since ${why}.`,
       }
     : { check, result: "skipped", message: `No lock was tried, since ${why}. Nor can "prune" remove a key.` };
 }
 
-/** The path in use comes first. A failure of the other one stops no lock. */
-async function* tryBothPaths(
+/**
+ * Tries a lock with the configured write API, and then with the other. Locks do not need the other, so its failure is
+ * only a warning.
+ */
+async function* tryBothWriteApis(
   connection: Connection,
   { writeApi = "graphql" }: ConnectionOptions,
   signal: AbortSignal,
@@ -119,6 +128,11 @@ async function* tryBothPaths(
     key.branch.assume(head);
     const second = await tryLocking(other, key, signal);
     yield second.result === "failed" && first.result !== "failed" ? { ...second, result: "warning" } : second;
-  } else yield { check: other, result: "skipped", message: "Both paths make a new branch in the same way." };
+  } else
+    yield {
+      check: other,
+      result: "skipped",
+      message: "Not tried, since both write APIs create a branch in the same way.",
+    };
   yield await cleanUp(key);
 }

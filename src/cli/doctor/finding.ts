@@ -1,4 +1,4 @@
-// What one of the doctor's checks comes to.
+// The result of one of the doctor's checks.
 import { Command } from "commander";
 import { ASK_THE_DOCTOR } from "../../github/failures.js";
 import { Words } from "../../support/wording.js";
@@ -9,12 +9,15 @@ const COMMON_FLAGS = vocabularyOf(withCommonFlags(new Command()));
 
 export interface Finding {
   check: string;
-  /** `failed` means that locking would fail. A `warning` is about something else, or about what could not be found out. */
+  /** `failed` means that locking would fail. `warning` is a lesser problem, or something that could not be checked. */
   result: "ok" | "warning" | "failed" | "skipped";
   message: string;
 }
 
-/** The doctor does not send anyone to itself, and has its own word on what becomes of its branch. */
+/**
+ * An error's message, without two parts that make no sense here: the advice to run the doctor, and the note that a new
+ * branch stays, which the clean-up check reports.
+ */
 export function explain(error: unknown): string {
   return new Words(COMMON_FLAGS)
     .explain(error)

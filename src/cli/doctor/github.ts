@@ -14,22 +14,27 @@ import { SECOND } from "../../support/time.js";
 import { explain, type Finding } from "./finding.js";
 
 const RECIPES = ["queue__", "sequence__", "deploy__"];
-/** Below this share of a budget, waiters look seldom and a busy hour runs out. */
+/**
+ * The doctor warns below this share of a rate limit: waiters then poll less often, and a busy hour may use up the rest.
+ */
 const LOW_BUDGET = 0.2;
 
-/** Throws unless the token may write. A commit that no branch has is seen by nobody. */
+/** Throws unless the token may write. The test write is a commit on no branch, which nobody sees. */
 export async function checkToken(client: GitHubClient, operation: Operation): Promise<Finding> {
   await client.fetch(requests.getRepository(), operation);
   try {
     await client.fetch(requests.createCommit("branch-lock doctor", EMPTY_TREES[0], undefined), operation);
   } catch (error) {
-    // That is about the commit and not the token, as in a SHA-256 repository.
+    // A 422 rejects the commit and not the token. It happens in a SHA-256 repository, whose empty tree has another id.
     if (!isRefusal(error, 422)) throw error;
   }
   return { check: "access", result: "ok", message: `The token may read and write ${client.repository}.` };
 }
 
-/** Answers also the rules that hold this token back on the branch of `key`. */
+/**
+ * Checks the rulesets on every prefix that branch-lock uses. Also returns the rules that restrict this token on the
+ * branch of `key`.
+ */
 export async function checkRules(
   connection: Connection,
   key: string,
@@ -66,7 +71,7 @@ export async function checkRules(
   }
 }
 
-/** Without GraphQL no branch can be deleted safely. */
+/** Whether the GraphQL API is available. Only GraphQL can delete a branch on condition that its head has not moved. */
 export async function hasGraphql(client: GitHubClient, branch: string, operation: Operation): Promise<boolean> {
   try {
     await client.fetch(requests.getHistories(client.repository, [`refs/heads/${branch}`], 1), operation);
@@ -97,10 +102,10 @@ export async function checkJobs(connection: Connection, operation: Operation): P
   return { check, result: "warning", message };
 }
 
-/** From the replies so far. */
+/** Reports the rate limits from the headers of earlier replies, and makes no request. */
 export function checkBudget({ budget }: GitHubClient): Finding {
   const check = "budget";
-  if (!budget.isLimited) return { check, result: "ok", message: "The server tells of no rate limit." };
+  if (!budget.isLimited) return { check, result: "ok", message: "The server reports no rate limit." };
   const known = Object.entries({ REST: budget.left("core"), GraphQL: budget.left("graphql") }).filter(
     ([, { limit }]) => limit > 0,
   );

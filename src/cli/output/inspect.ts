@@ -10,8 +10,9 @@ import { excerpt, safeLine } from "../../support/text.js";
 import { formatTime } from "../../support/time.js";
 import type { Screen } from "./screen.js";
 
+/** In a pipe a reason is cut to this length, so that an entry stays about one line long. */
 const MESSAGE_LENGTH = 100;
-/** As wide as "23 months ago". */
+/** The width of the time column, which fits its longest value, "23 months ago". */
 const WHEN_WIDTH = 13;
 
 const joined = (parts: (string | false | undefined)[], gap: string): string => parts.filter(Boolean).join(gap);
@@ -38,7 +39,7 @@ export function statusLines({ key, locked, holders, waiters }: LockStatus, scree
   ];
 }
 
-/** The first row is the header. */
+/** The rows that `list` prints, with the header first. */
 export function listTable(
   statuses: (LockStatus & Partial<Standing>)[],
   all: boolean | undefined,
@@ -82,7 +83,7 @@ export function entryLines(entry: HistoryEntry, screen: Screen | undefined): str
   ];
 }
 
-/** The figures come last, where a terminal leaves them in sight. */
+/** The audit as tables that fit the screen. The totals come last, so that they stay in view. */
 export function* auditOnScreen(audit: Audit, screen: Screen): Generator<string> {
   const hasKeys = audit.key === undefined || audit.all;
   function* rows(): Generator<string[]> {
@@ -95,7 +96,8 @@ export function* auditOnScreen(audit: Audit, screen: Screen): Generator<string> 
     }
   }
   const figures = [content.groupRows(content.groupsOf(audit)), content.actorRows(audit), content.summaryOf(audit)];
-  // They have no reason, and so nothing that may go under its row.
+  // `Screen.table` takes the last column for a reason, and may move it under its row. These tables have none, so they
+  // get an empty one.
   const tables = [rows, ...figures.map((table) => () => table.map((row) => [...row, ""]))];
 
   for (const line of [content.titleOf(audit), ...content.spanLines(audit)]) yield* screen.wrap(line, "", "");

@@ -4,7 +4,7 @@ import { alignRow, columnWidths, rowWidth, widthOf } from "../../support/table.j
 import { safeLine } from "../../support/text.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../support/time.js";
 
-/** Each unit serves from twice its length, so that "1 day ago" never stands for 47 hours. */
+/** A unit is used only from two of it upwards, so that "1 day ago" never stands for 47 hours. */
 const UNITS: [name: string, ms: number][] = [
   ["years", 365.25 * DAY],
   ["months", 30.44 * DAY],
@@ -14,8 +14,9 @@ const UNITS: [name: string, ms: number][] = [
   ["s", SECOND],
 ];
 /** In a narrower column than this, a reason reads better on lines of its own. */
-const NARROWEST_REASON = 30;
-const NARROWEST_COLUMN = 6;
+const MIN_REASON_WIDTH = 30;
+/** A narrower column would break even short words and durations. */
+const MIN_COLUMN_WIDTH = 6;
 const INDENT = "    ";
 
 export class Screen {
@@ -44,25 +45,26 @@ export class Screen {
 
   /** `text` after `lead`, on as many lines as it takes. */
   wrap(text: string, lead = "", indent = INDENT): string[] {
-    const [first = "", ...rest] = fold(text, this.#width - widthOf(lead), this.#width - indent.length);
+    const [first = "", ...rest] = wrapWords(text, this.#width - widthOf(lead), this.#width - indent.length);
     return [(lead + first).trimEnd(), ...rest.map((line) => indent + line)];
   }
 
   /**
-   * Aligned columns, of which the first row is the header. Long cells take several lines. The last column is for the
-   * reason, and goes under its row where too little room is left. It asks for the rows twice.
+   * Lays out a table whose first row is the header. A cell that is too wide wraps. The last column holds the reason,
+   * which moves under its row if too little width is left for it. `rows` is called twice, to measure and to print, so
+   * that a long table is never in memory whole.
    */
   *table(rows: () => Iterable<string[]>): Generator<string> {
     const widths = columnWidths(rows());
     const wanted = widths.pop() ?? 0;
-    while (rowWidth(widths) > this.#width && Math.max(...widths) > NARROWEST_COLUMN)
+    while (rowWidth(widths) > this.#width && Math.max(...widths) > MIN_COLUMN_WIDTH)
       widths[widths.indexOf(Math.max(...widths))] = Math.max(...widths) - 1;
     const room = this.#width - rowWidth([...widths, 0]);
-    const isBeside = room >= Math.min(wanted, NARROWEST_REASON);
+    const isBeside = room >= Math.min(wanted, MIN_REASON_WIDTH);
     if (isBeside) widths.push(room);
     let isHeader = true;
     for (const row of rows()) {
-      const cells = widths.map((width, column) => fold(row[column] ?? "", width));
+      const cells = widths.map((width, column) => wrapWords(row[column] ?? "", width));
       for (let line = 0; cells.some((cell) => line < cell.length); line++)
         yield alignRow(
           cells.map((cell) => cell[line] ?? ""),
@@ -75,8 +77,10 @@ export class Screen {
   }
 }
 
-/** Breaks between words, and inside one that is longer than a line. A link stays whole, so that it can be opened. */
-function fold(text: string, firstWidth: number, width = firstWidth): string[] {
+/**
+ * Wraps text between words, and inside a word that is longer than a line. A link stays whole, so that it can be opened.
+ */
+function wrapWords(text: string, firstWidth: number, width = firstWidth): string[] {
   const lines: string[] = [];
   let line = "";
   const room = (): number => (lines.length === 0 ? firstWidth : width);
@@ -90,6 +94,6 @@ function fold(text: string, firstWidth: number, width = firstWidth): string[] {
     if (widthOf(word) <= (line ? width : room()) || /^https?:\/\//.test(word)) add(word, " ");
     else Array.from(word).forEach((character, index) => add(character, index === 0 ? " " : ""));
   }
-  // A break may have brought a workflow command to the start of a line.
+  // Wrapping may have moved a workflow command such as "::error" to the start of a line, so each line is escaped again.
   return [...lines, line].map(safeLine);
 }

@@ -14,7 +14,10 @@ export interface ConnectionFlags {
   writeApi?: ConnectionOptions["writeApi"];
 }
 
-/** The variables that name a store count only for a command that `keepsLocks`. */
+/**
+ * `keepsLocks` is false for a command that only asks GitHub about runs or deployments. Such a command ignores
+ * BRANCH_LOCK_REPO and BRANCH_LOCK_GIT.
+ */
 export function discover(
   { apiUrl, keyPrefix, writeApi, ...flags }: ConnectionFlags,
   keepsLocks = true,
@@ -26,7 +29,8 @@ export function discover(
   if (flags.repo !== undefined) naming("--repo", () => parseRepository(flags.repo));
   if (apiUrl !== undefined) naming("--api-url", () => parseBaseUrl(apiUrl));
 
-  // A remote only ever names the repository. If its host is not the API's, the connection refuses it.
+  // The checkout's remote names the repository, but never the API's address, so it cannot send the token elsewhere.
+  // `connect` refuses a remote on another host.
   const repository = repo ?? variable("GITHUB_REPOSITORY") ?? remoteUrl();
   if (repository === undefined) {
     throw new LockError(
@@ -48,7 +52,10 @@ export function discover(
   return { ...common, repository, token };
 }
 
-/** The flags, or else the variables that stand for them. An empty one is refused: it would lock somewhere else. */
+/**
+ * The store that the flags name, or else the variables. An empty value is refused, because falling back to the default
+ * would take the lock in a different store.
+ */
 function namedStore({ repo, git }: ConnectionFlags, keepsLocks: boolean): Pick<ConnectionFlags, "repo" | "git"> {
   if (repo !== undefined && git !== undefined)
     throw new LockError("INVALID_INPUT", "--repo and --git each name a store. Give one.");

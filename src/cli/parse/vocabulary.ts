@@ -1,20 +1,23 @@
-// The command line's words for the library's options, and its answer to the words of other tools.
+// Translates words for the command line: the library's option names to flags, and other tools' commands and flags to
+// suggestions.
 import type { Command } from "commander";
 import type { Vocabulary } from "../../support/wording.js";
 
-/** The options whose flag has another name. */
+/** The library options whose flag has a different name. */
 const RENAMED = new Map([
   ["repository", "repo"],
   ["baseUrl", "apiUrl"],
   ["store", "git"],
 ]);
 
-/** Names only the flags that this command has. */
+/** Lets an error name a flag in place of a library option. Only flags that this command has are named. */
 export function vocabularyOf({ options }: Command): Vocabulary {
   return { nameOf: (name) => options.find((flag) => flag.attributeName() === (RENAMED.get(name) ?? name))?.long };
 }
 
-/** What people type, and what they may mean by it. Of those, a command suggests the ones that it has. */
+/**
+ * Words that people bring from other tools, and what they may mean here. A command suggests only the words that it has.
+ */
 const MEANINGS: [typed: string, meant: string][] = [
   ["status state show info get inspect details check", "check details status list"],
   ["ls locks jobs list", "list details status"],
@@ -42,14 +45,17 @@ const MEANINGS: [typed: string, meant: string][] = [
   ["--format --output -o", "--json"],
 ];
 
-/** Adds to the parser's complaint about an unknown word, in place of its guess by spelling. */
-export function withSuggestion(complaint: string, program: Command, args: string[]): string {
-  const [line = "", word = ""] = /^error: unknown (?:command|option) '([^'=]+).*/.exec(complaint) ?? [];
+/**
+ * Adds a suggestion to Commander's error about an unknown command or flag. It replaces Commander's own guess, which
+ * goes by spelling.
+ */
+export function withSuggestion(message: string, program: Command, args: string[]): string {
+  const [line = "", word = ""] = /^error: unknown (?:command|option) '([^'=]+).*/.exec(message) ?? [];
   const command = args.reduce((parent, arg) => parent.commands.find((each) => each.name() === arg) ?? parent, program);
   const known = [...command.commands.map((each) => each.name()), ...command.options.map(({ long }) => long)];
   const typed = word.toLowerCase().replaceAll("_", "-");
   const meant = MEANINGS.filter(([words]) => words.split(" ").includes(typed))
     .flatMap(([, words]) => words.split(" "))
     .filter((each) => known.includes(each));
-  return meant.length > 0 ? `${line}\n(Did you mean ${meant.join(" or ")}?)\n` : complaint;
+  return meant.length > 0 ? `${line}\n(Did you mean ${meant.join(" or ")}?)\n` : message;
 }

@@ -3,11 +3,11 @@ import type { Operation } from "../../support/operation.js";
 import type { Commit, Store } from "../store.js";
 
 /** How one compare-and-swap ended. */
-export type Swapped =
+export type SwapResult =
   | { outcome: "landed" }
   | { outcome: "conflict" }
-  /** The repository turned it down. Whether a rival, a rule or a busy ref was the cause is still open. */
-  | { outcome: "rejected"; words: string }
+  /** The repository rejected the change. The cause may be a lost race, a rule or a locked ref: `GitStore` finds out. */
+  | { outcome: "rejected"; output: string }
   | { outcome: "refused"; error: LockError }
   | { outcome: "unclear"; error: unknown };
 
@@ -15,10 +15,13 @@ export type Swapped =
 export interface Backend extends Pick<Store, "location" | "pauseScale" | "read" | "log"> {
   /** The heads of the branches that begin with `prefix`, by name. */
   heads(prefix: string, operation: Operation): Promise<Map<string, Commit>>;
-  /** Makes a commit that no branch has yet. Undefined if `parent` is found not to be the head. */
+  /** Writes a commit, without moving any branch to it. Undefined if `parent` turns out not to be the head. */
   draft(draft: Draft, operation: Operation): Promise<Commit | undefined>;
-  /** Git's own compare-and-swap. Without `from` it creates the branch, without `to` it deletes it. */
-  swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<Swapped>;
+  /**
+   * Moves the branch from one commit to another, by git's own compare-and-swap. With no `from` it creates the branch,
+   * and with no `to` it deletes the branch.
+   */
+  swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<SwapResult>;
   /** Called as soon as an append begins, so that a store which is about to be created is not reported as missing. */
   expectWrite?(): void;
 }

@@ -8,16 +8,19 @@ import { messageOf } from "../../support/text.js";
 import type { Commit } from "../store.js";
 import { GitRepository } from "./repository.js";
 
-/** Those in use, which go when the process exits. */
+/** The copies in use. Any that are left when the process exits are deleted then. */
 const copies = new Set<Copy>();
 
 function discardAll(): void {
   for (const copy of copies) copy.discard();
 }
 
-/** No two calls share one, so they need not take turns, and a lock file that a stopped git leaves in it harms nothing. */
+/**
+ * Each read or write gets a copy of its own. So calls can run in parallel, and a lock file that a killed git leaves in
+ * a copy blocks nothing.
+ */
 export class Copy extends GitRepository {
-  /** Git's list of the commits whose parents were left out. */
+  /** Git's list of the commits whose parents were not fetched. */
   readonly #shallowFile = join(this.gitDir, "shallow");
 
   constructor(location: string, { key }: Operation) {
@@ -36,22 +39,28 @@ export class Copy extends GitRepository {
   }
 
   /** Tells git not to look for this commit's parents. */
-  cutAt({ sha }: Commit): void {
+  markShallow({ sha }: Commit): void {
     writeFileSync(this.#shallowFile, `${sha}\n`);
   }
 
-  /** Git hides the parents that were left out. This shows them, and leaves the copy fit for nothing else. */
+  /**
+   * Git reports no parents for a shallow commit. Deleting the shallow file reveals them, but the copy cannot be used
+   * for anything else afterwards.
+   */
   override heads(patterns: string[], operation: Operation): Promise<Map<string, Commit>> {
     rmSync(this.#shallowFile, { force: true });
     return super.heads(patterns, operation);
   }
 
-  /** The oldest names its parent even where that was left out. */
+  /**
+   * The oldest commit returned names its parent even if the parent was not fetched, so that the caller can go on from
+   * there.
+   */
   override async commits(from: string, count: number, operation: Operation): Promise<Commit[]> {
     const commits = await super.commits(from, count, operation);
     const oldest = commits.at(-1);
     if (oldest && oldest.parent === undefined)
-      oldest.parent = /^tree \w+\nparent (\w+)/.exec((await this.sourceOf(oldest, operation)).toString())?.[1];
+      oldest.parent = /^tree \w+\nparent (\w+)/.exec((await this.rawCommit(oldest, operation)).toString())?.[1];
     return commits;
   }
 
@@ -61,16 +70,16 @@ export class Copy extends GitRepository {
     try {
       rmSync(this.gitDir, { recursive: true, force: true });
     } catch {
-      // A git that was stopped may still be writing. What it leaves is in the system's temporary folder.
+      // A git process that was killed may still be writing here. What remains is in the system's temporary folder.
     }
   }
 }
 
-/** The least that git takes for a repository. It saves starting `git init` for every look. */
+/** Writes the few files that git needs to see a repository. That saves starting `git init` for every poll. */
 function makeBareRepository(): string {
   const path = mkdtempSync(join(tmpdir(), "branch-lock-"));
   for (const folder of ["objects", "refs"]) mkdirSync(join(path, folder));
-  // No branch can have this name's place, so git lets a fetch write to any.
+  // HEAD points outside refs/heads, because git refuses to fetch into the current branch.
   writeFileSync(join(path, "HEAD"), "ref: refs/none\n");
   writeFileSync(join(path, "config"), "[core]\nbare = true\n");
   return path;

@@ -6,7 +6,7 @@ import { LockError } from "../../support/errors.js";
 import { persist, type Operation } from "../../support/operation.js";
 import { messageOf } from "../../support/text.js";
 import type { Commit } from "../store.js";
-import type { Backend, Draft, Swapped } from "./backend.js";
+import type { Backend, Draft, SwapResult } from "./backend.js";
 import { failureError } from "./failures.js";
 import { runGit } from "./program.js";
 import { GitRepository, PAGE_SIZE } from "./repository.js";
@@ -14,7 +14,7 @@ import { GitRepository, PAGE_SIZE } from "./repository.js";
 export class LocalBackend implements Backend {
   readonly location: string;
   readonly pauseScale = 0.25;
-  /** About how the location was read. It is given on first use, when there is a log. */
+  /** A warning that the location may have been misread. It is logged on first use, since the constructor has no log. */
   readonly #warning: string | undefined;
   readonly #warned = new Set<string>();
   #repository: GitRepository | undefined;
@@ -54,14 +54,19 @@ export class LocalBackend implements Backend {
     return (await repository.writeCommit(parent, message, person, operation)).commit;
   }
 
-  async swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<Swapped> {
+  async swap(
+    branch: string,
+    from: Commit | undefined,
+    to: Commit | undefined,
+    operation: Operation,
+  ): Promise<SwapResult> {
     const repository = this.#open(operation);
     if (!repository) return { outcome: "conflict" };
     const ref = `refs/heads/${branch}`;
     const args = ["update-ref", "--no-deref", ...(to ? [ref, to.sha] : ["-d", ref]), from?.sha ?? ""];
     const exit = await runGit(args, operation, { gitDir: repository.gitDir, locksRef: true });
     if (exit.status === 0) return { outcome: "landed" };
-    if (exit.status !== undefined) return { outcome: "rejected", words: exit.stderr };
+    if (exit.status !== undefined) return { outcome: "rejected", output: exit.stderr };
     return { outcome: "unclear", error: failureError(exit, this.location, operation.key) };
   }
 
@@ -95,16 +100,19 @@ export class LocalBackend implements Backend {
     if (entries.length === 0) return undefined;
     const gitDir = entries.includes(".git") ? join(path, ".git") : path;
     if (basename(gitDir) === ".git") {
-      const cure = `To share them, name a remote, such as "origin"`;
+      const advice = `To share them, name a remote, such as "origin"`;
       this.#warnOnce(
-        `The locks are in the checkout ${path}. Nothing is pushed, so no other clone sees them. ${cure}.`,
+        `The locks are in the checkout ${path}. Nothing is pushed, so no other clone sees them. ${advice}.`,
         operation,
       );
     }
     return (this.#repository = new GitRepository(gitDir, path));
   }
 
-  /** Several processes may do this at once, so each builds its own and one rename wins. */
+  /**
+   * Creates the repository. Several processes may try at once, so each builds one in a temporary folder and renames it
+   * into place. One rename wins, and the others use that repository.
+   */
   async #create(operation: Operation): Promise<GitRepository> {
     const path = this.location;
     let scratch: string | undefined;

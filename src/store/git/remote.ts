@@ -2,25 +2,30 @@
 import { LockError } from "../../support/errors.js";
 import { persist, type Operation } from "../../support/operation.js";
 import type { Commit } from "../store.js";
-import type { Backend, Draft, Swapped } from "./backend.js";
+import type { Backend, Draft, SwapResult } from "./backend.js";
 import { Copy } from "./copy.js";
 import { PAGE_SIZE } from "./repository.js";
 import { Transport } from "./transport.js";
 
-/** Most readers of a log stop within this many commits. */
+/**
+ * How many commits the first fetch of a log asks for. Settling a write, the usual reason to read a log, seldom needs
+ * more.
+ */
 const FIRST_DEPTH = 32;
-/** Each further fetch reaches this many times as far back, so that a long history takes few. */
-const DEEPENING = 8;
-/** Ends the search on a remote that is itself shallow. */
-const DEEPEST = 10_000_000;
-/** What a copy calls the branch. Not every system can keep every branch's name as a file. */
+/** Each further fetch goes this many times as deep, so that 50,000 commits take five fetches. */
+const DEPTH_FACTOR = 8;
+/** Deeper than any real history. It ends the deepening on a remote that is itself shallow. */
+const MAX_DEPTH = 10_000_000;
+/** The fetched branch's name in a copy. The real name may not be a valid file name on this system. */
 const FETCHED = "refs/heads/fetched";
 
 export class RemoteBackend implements Backend {
   readonly location: string;
   readonly pauseScale = 1;
   readonly #transport: Transport;
-  /** The bytes of the commits that may be pushed or built on, for as long as a caller has them. */
+  /**
+   * The raw bytes of each commit that may be pushed or built on. An entry lasts as long as a caller keeps its `Commit`.
+   */
   readonly #sources = new WeakMap<Commit, Buffer>();
 
   constructor(url: string) {
@@ -49,23 +54,23 @@ export class RemoteBackend implements Backend {
     { from, pageSize = PAGE_SIZE }: { from?: string; pageSize?: number } = {},
   ): AsyncGenerator<Commit> {
     let [next, source] = [from, `refs/heads/${branch}`];
-    for (let depth = Math.min(pageSize, FIRST_DEPTH); ; depth *= DEEPENING) {
+    for (let depth = Math.min(pageSize, FIRST_DEPTH); ; depth *= DEPTH_FACTOR) {
       const copy = await this.#fetch(source, depth, operation);
       try {
         while (copy) {
           const page = await persist(operation, () => copy.commits(next ?? FETCHED, PAGE_SIZE, operation));
           const [newest] = page;
           if (!newest) break;
-          if (next === undefined) this.#sources.set(newest, await copy.sourceOf(newest, operation));
+          if (next === undefined) this.#sources.set(newest, await copy.rawCommit(newest, operation));
           yield* page;
           next = page.at(-1)?.parent;
           if (next === undefined) return;
         }
         if (next === undefined) return;
-        if (copy?.isShallow && depth < DEEPEST) continue;
-        if (source === next || depth >= DEEPEST)
+        if (copy?.isShallow && depth < MAX_DEPTH) continue;
+        if (source === next || depth >= MAX_DEPTH)
           throw new LockError("STORE_UNAVAILABLE", `${this.location} has no commit ${next}.`, { key: operation.key });
-        // The branch was removed, or made anew. Most servers still hand a commit out by its id.
+        // The branch was deleted or recreated meanwhile. Most servers still allow fetching the commit by its id.
         source = next;
       } finally {
         copy?.discard();
@@ -74,7 +79,7 @@ export class RemoteBackend implements Backend {
   }
 
   async draft({ branch, parent, message, person }: Draft, operation: Operation): Promise<Commit | undefined> {
-    // A head that comes from a list, or that a post step remembers, has to be fetched.
+    // The parent's bytes are not at hand if it came from a listing, or from a post step's saved state. Fetch them.
     if (parent && !this.#sources.has(parent)) {
       const head = await this.read(branch, operation);
       const source = head?.sha === parent.sha && this.#sources.get(head);
@@ -86,9 +91,9 @@ export class RemoteBackend implements Backend {
     return written.commit;
   }
 
-  swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<Swapped> {
+  swap(branch: string, from: Commit | undefined, to: Commit | undefined, operation: Operation): Promise<SwapResult> {
     return this.#inCopy(operation, async (copy) => {
-      if (from && to) copy.cutAt(from);
+      if (from && to) copy.markShallow(from);
       for (const commit of to ? [from, to] : []) {
         const source = commit && this.#sources.get(commit);
         if (source) await copy.writeObject("commit", source, operation);
@@ -97,7 +102,9 @@ export class RemoteBackend implements Backend {
     });
   }
 
-  /** A copy for the caller to discard, unless the remote has no `source`. */
+  /**
+   * Fetches `source` into a new copy, which the caller must discard. Undefined if the remote does not have `source`.
+   */
   #fetch(source: string, depth: number, operation: Operation): Promise<Copy | undefined> {
     return persist(operation, async () => {
       const copy = new Copy(this.location, operation);

@@ -5,11 +5,11 @@ import type { Commit } from "../store.js";
 import { failureError } from "./failures.js";
 import { runGit } from "./program.js";
 
-/** How many commits are read at a time, unless the caller says. */
+/** How many commits one `git log` reads by default. That spreads the cost of starting git, and keeps memory small. */
 export const PAGE_SIZE = 1000;
 
-/** A commit with its bytes as git stores them, from which another repository can be given it. */
-export interface Written {
+/** A commit with its raw bytes, from which the same commit can be written into another repository. */
+export interface WrittenCommit {
   commit: Commit;
   source: Buffer;
 }
@@ -18,13 +18,13 @@ export class GitRepository {
   readonly gitDir: string;
   readonly #location: string;
 
-  /** `location` is what errors call it: for a remote's local copy, the remote. */
+  /** `location` names the repository in errors. For a temporary copy of a remote, it is the remote. */
   constructor(gitDir: string, location: string) {
     this.gitDir = gitDir;
     this.#location = location;
   }
 
-  /** The output of a command that is expected to succeed. */
+  /** Runs a git command and returns its stdout. Throws if the command fails. */
   async run(args: string[], operation: Operation, input?: string | Buffer): Promise<Buffer> {
     const exit = await runGit(args, operation, { gitDir: this.gitDir, input });
     if (exit.status !== 0) throw failureError(exit, this.#location, operation.key);
@@ -39,7 +39,7 @@ export class GitRepository {
     return new Map(parseCommits(await this.run(["for-each-ref", format, ...refs], operation)));
   }
 
-  /** Newest first, and none if the repository lacks `from`. */
+  /** Up to `count` commits, from `from` backwards. Empty if the repository does not have `from`. */
   async commits(from: string, count: number, operation: Operation): Promise<Commit[]> {
     const format = "--format=- %H %T %ct %P%n%B%x00";
     const settings = ["--first-parent", "--ignore-missing", "--no-show-signature", "--no-notes", "--encoding=UTF-8"];
@@ -47,7 +47,7 @@ export class GitRepository {
     return parseCommits(output).map(([, commit]) => commit);
   }
 
-  sourceOf({ sha }: Commit, operation: Operation): Promise<Buffer> {
+  rawCommit({ sha }: Commit, operation: Operation): Promise<Buffer> {
     return this.run(["cat-file", "commit", sha], operation);
   }
 
@@ -55,13 +55,15 @@ export class GitRepository {
     return (await this.run(["hash-object", "-t", type, "-w", "--stdin"], operation, source)).toString().trim();
   }
 
-  /** Written as an object, so that no hook, signing key or index comes into it. `person` is `name <address>`. */
+  /**
+   * Writes the commit object directly, so that no hook, signing key or index is involved. `person` is `name <address>`.
+   */
   async writeCommit(
     parent: Commit | undefined,
     message: string,
     person: string,
     operation: Operation,
-  ): Promise<Written> {
+  ): Promise<WrittenCommit> {
     const tree = parent?.tree ?? (await this.writeObject("tree", Buffer.alloc(0), operation));
     const seconds = Math.floor(Date.now() / SECOND);
     const headers = [

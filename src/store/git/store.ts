@@ -3,15 +3,18 @@ import { persist, type Operation } from "../../support/operation.js";
 import { messageOf } from "../../support/text.js";
 import { monotonicNow, SECOND, sleep, type StoreTime } from "../../support/time.js";
 import { exactly, type Appended, type Commit, type Store } from "../store.js";
-import type { Backend, Swapped } from "./backend.js";
+import type { Backend, SwapResult } from "./backend.js";
 import { rejectionError } from "./failures.js";
 import { LocalBackend } from "./local.js";
 import { parseLocation } from "./location.js";
 import { runGit } from "./program.js";
 import { RemoteBackend } from "./remote.js";
 
-/** A server in a moment's trouble rejects a push just as a rule does. One that still does after these pauses means it. */
-const PAUSES_BEFORE_BELIEVING_MS = [SECOND / 4, SECOND];
+/**
+ * The pauses before a rejected push is retried. A brief server fault looks just like a rule's rejection, so a rejection
+ * counts as permanent only after these retries. They are short, so that a real rule is reported in seconds.
+ */
+const REJECTION_BACKOFF_MS = [SECOND / 4, SECOND];
 const DEFAULT_COMMITTER = "branch-lock <branch-lock@localhost>";
 
 /**
@@ -88,20 +91,23 @@ class GitStore implements Store {
     });
   }
 
-  /** Finds out what a rejection means. It was a lost race if the head has moved, whatever its words. */
+  /**
+   * A compare-and-swap that also finds out why it was rejected. If the head has moved, it lost a race, whatever the
+   * server's message says.
+   */
   async #swap(
     branch: string,
     from: Commit | undefined,
     to: Commit | undefined,
     operation: Operation,
-  ): Promise<Exclude<Swapped, { outcome: "rejected" }>> {
+  ): Promise<Exclude<SwapResult, { outcome: "rejected" }>> {
     const change = !to ? "delete" : from ? "update" : "create";
-    for (let round = 0; ; round++) {
+    for (let attempt = 0; ; attempt++) {
       const swapped = await this.#backend.swap(branch, from, to, operation);
       if (swapped.outcome !== "rejected") return swapped;
       if (!(await this.isHead(branch, from, operation))) return { outcome: "conflict" };
-      const error = rejectionError(swapped.words, change, branch, this.location, operation.key);
-      const pauseMs = PAUSES_BEFORE_BELIEVING_MS[round];
+      const error = rejectionError(swapped.output, change, branch, this.location, operation.key);
+      const pauseMs = REJECTION_BACKOFF_MS[attempt];
       const isOutOfTime = monotonicNow() > (operation.deadline ?? Infinity);
       if (!hasCode(error, "PERMISSION_DENIED") || pauseMs === undefined || isOutOfTime)
         return { outcome: "refused", error };
@@ -110,7 +116,10 @@ class GitStore implements Store {
   }
 }
 
-/** Whom `git commit` would name in the working folder, unless it would have to guess. Servers' rules often ask for that. */
+/**
+ * The committer that git is configured with in the working folder, or else a default. Servers often accept only known
+ * committers.
+ */
 async function configuredCommitter(operation: Operation): Promise<string> {
   const { stdout } = await runGit(["-c", "user.useConfigOnly=true", "var", "GIT_COMMITTER_IDENT"], operation, {});
   return /^.+ <.+>/.exec(stdout.toString())?.[0] ?? DEFAULT_COMMITTER;

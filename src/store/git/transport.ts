@@ -1,28 +1,35 @@
-// Fetches and pushes, watched closely enough to tell a server that answered no from one that did not answer.
+// Fetches from a remote and pushes to it. Git's exit code does not tell a refusal, which is final, from an outage,
+// which is retried. So each command runs with git's packet trace on, and ssh reports its own exit code.
 import type { LockError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
 import type { Commit } from "../store.js";
-import type { Swapped } from "./backend.js";
+import type { SwapResult } from "./backend.js";
 import type { Copy } from "./copy.js";
-import { failureError, isLastingStatus, type Failure } from "./failures.js";
+import { failureError, isPermanentStatus, type Failure } from "./failures.js";
 import { withoutCredentials } from "./location.js";
 import { runGit } from "./program.js";
 
 /** A line of GIT_TRACE_PACKET: `<` for what a program received, `>` for what it sent. */
 const PACKET = /^[\d:.]+ +(?:\S+:\d+ +)?packet: +\S+?([<>]) .*\n/gm;
 const SSH_STATUS = /^branch-lock: ssh ended with (\d+)\n/m;
-/** Ssh ends with this when it fails itself, and otherwise with the status of the server's command. */
+/** ssh exits with this code when it fails itself. Any other code is that of the command on the server. */
 const SSH_FAILED = "255";
 const HTTP_STATUS = /^(?:fatal|error): .*(?:returned error:|RPC failed; HTTP) (\d{3})/m;
-/** Git puts a 401 in words. */
+/** Git reports a 401 in these words, without the number. */
 const NO_LOGIN = /^fatal: (Authentication failed|could not read (Username|Password)) for 'http/m;
-/** The server's git ends at once, with no report, when its reference-transaction hook says no. HTTP does not carry this. */
+/**
+ * When a reference-transaction hook refuses, the server's git exits with this message and reports no result for the
+ * ref. Over HTTP the message is lost.
+ */
 const ABORTED_BY_HOOK = /^(remote: )?fatal: .*aborted by .*hook/m;
-/** What `push --porcelain` prints of a ref that was turned down, by git here or by the server. */
+/** The line that `push --porcelain` prints for a ref that the local git or the server rejected. */
 const REJECTED = /^!\t\S+\t(\[(?:remote )?rejected\].*)$/m;
 
-/** Git's HTTP helper can outlive a git that was stopped. With these it gives up after a minute of silence. */
-const HTTP_SILENCE = { GIT_HTTP_LOW_SPEED_LIMIT: "1", GIT_HTTP_LOW_SPEED_TIME: "60" };
+/**
+ * Git's HTTP helper can outlive a git that was killed. These make it exit after a minute with no data, which is also
+ * git's longest timeout here.
+ */
+const HTTP_IDLE_TIMEOUT = { GIT_HTTP_LOW_SPEED_LIMIT: "1", GIT_HTTP_LOW_SPEED_TIME: "60" };
 
 interface Exchange extends Failure {
   /** Git's stderr with every line of the protocol that was sent or received. */
@@ -39,7 +46,7 @@ export class Transport {
     this.location = withoutCredentials(url);
   }
 
-  /** Fetches the newest `depth` commits of each ref, or all of them. Answers whether the remote has the ref. */
+  /** Fetches the newest `depth` commits of each ref, or all of them. Returns false if no ref on the remote matches. */
   async fetch(copy: Copy, refspec: string, depth: number | undefined, operation: Operation): Promise<boolean> {
     const limit = depth === undefined ? [] : [`--depth=${depth}`];
     const args = ["fetch", "--quiet", "--no-tags", "--no-recurse-submodules", ...limit, "--", this.#url, refspec];
@@ -62,14 +69,14 @@ export class Transport {
     return listing.stdout.includes(`\t${prefix}`);
   }
 
-  /** The lease makes it a compare-and-swap. */
+  /** Pushes with --force-with-lease, which makes the push a compare-and-swap on the branch. */
   async push(
     copy: Copy,
     branch: string,
     from: Commit | undefined,
     to: Commit | undefined,
     operation: Operation,
-  ): Promise<Swapped> {
+  ): Promise<SwapResult> {
     const ref = `refs/heads/${branch}`;
     const settings = ["--porcelain", "--no-verify", "--no-signed", "--no-follow-tags", "--recurse-submodules=no"];
     const lease = `--force-with-lease=${ref}:${from?.sha ?? ""}`;
@@ -80,12 +87,13 @@ export class Transport {
     const verdict = REJECTED.exec(exchange.stdout.toString())?.[1];
     if (verdict === "[rejected] (stale info)") return { outcome: "conflict" };
     if (verdict || ABORTED_BY_HOOK.test(exchange.stderr))
-      return { outcome: "rejected", words: `${verdict ?? ""} ${exchange.stderr}` };
+      return { outcome: "rejected", output: `${verdict ?? ""} ${exchange.stderr}` };
 
     const error = this.#errorOf(exchange, operation);
+    // A push cannot land later if git has exited and either never sent the update, or was refused it for good.
     const wasSent = exchange.trace.includes((to ?? from)?.sha ?? "");
-    const isOver = exchange.status !== undefined && (!wasSent || isLastingStatus(exchange.httpStatus));
-    return isOver ? { outcome: "refused", error } : { outcome: "unclear", error };
+    const cannotLand = exchange.status !== undefined && (!wasSent || isPermanentStatus(exchange.httpStatus));
+    return cannotLand ? { outcome: "refused", error } : { outcome: "unclear", error };
   }
 
   async #exchange(copy: Copy, args: string[], operation: Operation): Promise<Exchange> {
@@ -94,10 +102,10 @@ export class Transport {
     const exit = await runGit(args, operation, {
       gitDir: copy.gitDir,
       // 2 is stderr.
-      env: { GIT_TRACE_PACKET: "2", GIT_TRACE_BARE: "0", ...HTTP_SILENCE, ...this.#sshVariables },
+      env: { GIT_TRACE_PACKET: "2", GIT_TRACE_BARE: "0", ...HTTP_IDLE_TIMEOUT, ...this.#sshVariables },
       locksRef: isOnThisMachine && args[0] === "push",
     });
-    const hasSpoken = [...exit.stderr.matchAll(PACKET)].some(([, direction]) => direction === "<");
+    const hasServerReplied = [...exit.stderr.matchAll(PACKET)].some(([, direction]) => direction === "<");
     const sshStatus = SSH_STATUS.exec(exit.stderr)?.[1];
     const wasReached = isOnThisMachine || (sshStatus !== undefined && sshStatus !== SSH_FAILED);
     const stderr = exit.stderr.replace(PACKET, "").replace(SSH_STATUS, "");
@@ -106,8 +114,8 @@ export class Transport {
       stderr,
       trace: exit.stderr,
       httpStatus: NO_LOGIN.test(stderr) ? 401 : Number(HTTP_STATUS.exec(stderr)?.[1]) || undefined,
-      // "remote error" is how git reports the protocol's own way to say no.
-      wasTurnedAway: (wasReached && !hasSpoken) || /^fatal: remote error: /m.test(stderr),
+      // "remote error" is how git reports a refusal that the server sent in the git protocol.
+      wasDenied: (wasReached && !hasServerReplied) || /^fatal: remote error: /m.test(stderr),
     };
   }
 
@@ -117,8 +125,9 @@ export class Transport {
 }
 
 /**
- * Git does not pass on how ssh ended, so the command that it would have run is made to say so. Git adds the
- * arguments once more at the end, where `:` drops them. PuTTY's status does not tell whose failure it was.
+ * Git does not report ssh's exit code, so this wraps the ssh command in a shell line that prints it. Git appends ssh's
+ * arguments to that line, where the final `:` discards them. PuTTY is left alone, because its exit code does not tell
+ * its own failure from the server's.
  */
 async function sshVariables({ gitDir }: Copy, operation: Operation): Promise<Record<string, string>> {
   const { GIT_SSH_COMMAND: command, GIT_SSH: program } = process.env;

@@ -35,7 +35,7 @@ test("a folder inside a checkout is not taken for that checkout, nor is GIT_DIR"
   writeFileSync(join(outer, "src/file"), "");
   vi.stubEnv("GIT_DIR", join(outer, ".git"));
   expect((await failure(locksAt(join(outer, "src")).acquire("k"), "INVALID_INPUT")).message).toContain(
-    "no git repository",
+    "not a usable git repository",
   );
   await locksAt(join(outer, "locks.git")).acquire("k");
   expect(git(outer, "for-each-ref")).toBe("");
