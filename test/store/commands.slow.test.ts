@@ -39,7 +39,7 @@ const ON_AN_EMPTY_STORE: Step[] = [
   ["audit --all", /No holds/],
   ["prune --idle-for 0", /Removed 0/],
   ["prune --idle-for 0 --all", /Removed 0/],
-  ["unlock k --force --json", /false/],
+  ["unlock k --force", /no such hold/],
   ["unlock --owner ada --json", /\[\]/],
   ["post-unlock", ANYTHING],
   ["assert k --id 1", /does not hold/, 1],
