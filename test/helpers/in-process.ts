@@ -7,6 +7,11 @@ import { GitHub, type Reply } from "./github.js";
 import { virtually, type VirtualClock } from "./virtual-clock.js";
 
 const BASE_URL = "http://127.0.0.1";
+/**
+ * A world's first clients use the real Octokit, which covers a holder, waiters and an observer. The rest of a crowd use
+ * the bare client, since Octokit's own work would take most of such a test's time.
+ */
+const FULL_CLIENTS = 4;
 
 export class Network {
   /** Each way. */
@@ -83,12 +88,13 @@ export function createWorld(clock: VirtualClock) {
   const log: string[] = [];
   const logger = { info: (line) => log.push(line), warn: (line) => log.push(`warning: ${line}`) };
   let lastJob = 100;
+  let clients = 0;
   /** The options of a client in a job of its own. `end` completes that job. */
   const connection = ({ token = "token", actor = "ada", context = {}, ...options } = {}) => {
     const job = github.repo.startJob(context.runId ?? 1000 + ++lastJob, ++lastJob, actor);
     const end = () => github.repo.endJob(job.jobId);
     const settings = {
-      octokit: network.fullClient(token),
+      octokit: ++clients <= FULL_CLIENTS ? network.fullClient(token) : network.bareClient(token),
       repository: "acme/shop",
       logger,
       context: { ...job, ...context },
