@@ -2,6 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeEach, expect, test } from "vitest";
 import { createJobQueue, createLocks } from "../../src/index.js";
+import { command } from "../helpers/command.js";
 import { startServer } from "../helpers/http.js";
 import { CLI, node, scratch } from "../helpers/processes.js";
 
@@ -13,12 +14,12 @@ beforeEach(async () => {
 });
 afterEach(() => server.close());
 
-const cli = (...args: string[]) =>
-  node([CLI, ...args], { cwd, env: { GITHUB_API_URL: server.url, GITHUB_TOKEN: "t", GITHUB_REPOSITORY: "acme/shop" } });
+const where = () => ({ cwd, env: { GITHUB_API_URL: server.url, GITHUB_TOKEN: "t", GITHUB_REPOSITORY: "acme/shop" } });
+const cli = (...args: string[]) => command(args, where());
 
 test("a missing program is reported before the wait, and still runs if it appears during the wait", async () => {
   const lock = await createLocks(server.options).acquire("k");
-  const running = cli("run", "k", "--wait", "2m", "--poll-interval", "1s", "--", "./built.sh");
+  const running = node([CLI, "run", "k", "--wait", "2m", "--poll-interval", "1s", "--", "./built.sh"], where());
   await running.said(/"\.\/built\.sh" was not found.*Waiting/s);
   writeFileSync(join(cwd, "built.sh"), "#!/bin/sh\necho built\n", { mode: 0o755 });
   await lock.release();
