@@ -53,8 +53,6 @@ export async function readAudit(sources: Source[], options: AuditOptions, operat
   // One record's holds are already in commit order, which is right even if the writers' clocks were not.
   if (sources.length > 1) holds.sort((a, b) => a.acquiredAt.getTime() - b.acquiredAt.getTime());
 
-  const actors = [...groupBy(holds, ({ actor }) => actor)].map(([actor, own]) => ({ actor, ...statsOf(own) }));
-  actors.sort((a, b) => b.totalMs - a.totalMs || compareText(a.actor, b.actor));
   return defined({
     key: operation.key,
     since,
@@ -62,19 +60,38 @@ export async function readAudit(sources: Source[], options: AuditOptions, operat
     all: all || undefined,
     asOf: new Date(sources[0]?.ledger.branch.now().earliest ?? Date.now()),
     holds,
-    stats: { ...statsOf(holds), actors },
+    stats: { ...statsOf(holds), actors: statsByActor(holds, statsOf) },
     problems: parts.flatMap((part) => part.problems),
   });
 }
 
-function statsOf(holds: AuditedHold[]): HoldStats {
-  const durations = holds.flatMap(({ durationMs }) => durationMs ?? []).sort((a, b) => a - b);
+/**
+ * Each actor's statistics, longest total first.
+ * @internal
+ */
+export function statsByActor(
+  holds: AuditedHold[],
+  summarise: (holds: AuditedHold[]) => HoldStats,
+): Audit["stats"]["actors"] {
+  const actors = [...groupBy(holds, ({ actor }) => actor)].map(([actor, own]) => ({ actor, ...summarise(own) }));
+  return actors.sort((a, b) => b.totalMs - a.totalMs || compareText(a.actor, b.actor));
+}
+
+/**
+ * The durations count the holds that `lengthOf` gives a length for: by default, those that have ended.
+ * @internal
+ */
+export function statsOf(
+  holds: AuditedHold[],
+  lengthOf = (hold: AuditedHold): number | undefined => hold.durationMs,
+): HoldStats {
+  const durations = holds.flatMap((hold) => lengthOf(hold) ?? []).sort((a, b) => a - b);
   const rank = (share: number): number => durations[Math.ceil(durations.length * share) - 1] ?? 0;
   const endedBy = { holder: 0, other: 0, expiry: 0, "run-ended": 0 };
   for (const hold of holds) if (hold.endedBy) endedBy[hold.endedBy]++;
   return {
     holds: holds.length,
-    open: holds.length - durations.length,
+    open: holds.filter(({ durationMs }) => durationMs === undefined).length,
     endedBy,
     totalMs: durations.reduce((sum, each) => sum + each, 0),
     medianMs: rank(0.5),

@@ -9,7 +9,8 @@ const FORMATS = ["table", "json", "csv", "markdown", "html"];
 const auditOf = (message: string, actor = "ada") =>
   virtually(async () => {
     const store = memoryStore();
-    const inRun = (runId: number) => createLocks({ store, context: { actor, repository: "acme/shop", runId } });
+    const inRun = (runId: number) =>
+      createLocks({ store, logger: {}, context: { actor, repository: "acme/shop", runId } });
     const locks = inRun(5);
     await locks.withLock("k", { message }, () => sleep(2000));
     await locks.acquire("k");
@@ -36,7 +37,7 @@ test("every format has the holds, and marks those that did not end well", async 
   expect(table.split("\n").filter((line) => line.startsWith("!"))).toEqual(
     [/forced by ada/, /expired/, /still held/].map((end) => expect.stringMatching(end)),
   );
-  expect(table).toMatch(/Median +5s\n95th percentile +1m 30s\nLongest +1m 30s/);
+  expect(table).toMatch(/Median +2s\n95th percentile +1m 30s\nLongest +1m 30s/);
   expect(json).toBe(`${JSON.stringify(audit, undefined, 2)}\n`);
   const [header, first] = csvRows(csv);
   expect(Object.fromEntries(header.map((name, column) => [name, first[column]]))).toMatchObject({
@@ -47,9 +48,22 @@ test("every format has the holds, and marks those that did not end well", async 
     message: 'v1, "final"\nreally',
   });
   expect(markdown).toContain("⚠️ **forced by ada** | [5](https://github.com/acme/shop/actions/runs/5)");
-  expect(html.match(/<svg class="timeline"/g)).toHaveLength(2);
-  expect(html.match(/<g class="\w+/g)).toHaveLength(4);
+  expect(html.match(/(?<=<i class=")\w+(?=" style="left)/g)).toEqual(["expiry", "holder", "other", "open"]);
   expect(html).not.toMatch(/<script|src=|NaN|undefined/);
+});
+
+test("a report's totals count an open hold as its rows do, while the JSON's stats still leave it out", async () => {
+  const { holds, ...rest } = await auditOf("");
+  const audit = { ...rest, holds, asOf: new Date(holds.at(-1).acquiredAt.getTime() + 3_600_000) };
+  const [table, json, , markdown, html] = FORMATS.map((format) => formatAudit(audit, format));
+  expect(table).toMatch(/^ada +4 +2 +5s +1h +1h +1h 1m$.*^Longest +1h\nTotal held +1h 1m$/ms);
+  expect(markdown).toMatch(/\| 1h \| 1h 1m \|\n.*\| k \| 3 \| 1h 1m \|.*\| ada \|[^\n]* 1h 1m \|\n/s);
+  expect(html).toMatch(/Total held<\/dt><dd>1h 1m<.*<td>k<\/td><td>3<\/td><td>1h 1m<.*<td>1h 1m<\/td><\/tr>/s);
+  expect(JSON.parse(json).stats).toMatchObject({
+    open: 1,
+    totalMs: expect.closeTo(97_500, -1),
+    longestMs: expect.closeTo(90_500, -1),
+  });
 });
 
 test("an empty audit is a report too, and an unknown format is an error", async () => {
@@ -66,7 +80,7 @@ test("a Markdown report stays within a job summary's 1 MiB, and says so", async 
   expect(markdown).toMatch(/### The newest \d+ holds/);
 });
 
-test("a page of many holds is cut and says so, has no label on another, and puts the key with most waiting first", async () => {
+test("a page of many holds is cut and says so, and puts the key with most waiting first", async () => {
   const audit = await auditOf("");
   const holds = Array.from({ length: 2500 }, (_, index) => ({
     ...audit.holds[0],
@@ -79,10 +93,6 @@ test("a page of many holds is cut and says so, has no label on another, and puts
   expect(html.match(/<tr class="holder"/g)).toHaveLength(2000);
   expect(html).toContain("the 2,000 newest holds, out of 2,500");
   expect(html).toMatch(/<td>busy<.*<td>10h 25m<\/td><td>30s<.*\n.*<td>calm</);
-  expect([...html.matchAll(/class="label.*>(.+)</g)].map(([, text]) => text)).toEqual(["5m", "5m"]);
-
-  const stacked = formatAudit({ ...audit, holds: [...Array(11).fill(holds[0]), holds[2400]] }, "html");
-  expect(stacked.match(/class="label/g)).toHaveLength(2);
 });
 
 test("stored text stays text in every format", async () => {
@@ -111,7 +121,8 @@ test("stored text stays text in every format", async () => {
   const text = fc.array(fc.constantFrom(...pieces), { minLength: 1, maxLength: 6 }).map((parts) => parts.join(""));
   const tags = (html: string) => html.match(/<\/?\w+|\s\w+="/g).join();
   const reportsWith = (value: string) => {
-    const holds = audit.holds.map((hold) => ({ ...hold, actor: value, message: value, runUrl: `javascript:${value}` }));
+    const fields = { actor: value, message: value, resource: value, coversAll: true, runUrl: `javascript:${value}` };
+    const holds = audit.holds.map((hold) => ({ ...hold, ...fields }));
     const actors = audit.stats.actors.map((each) => ({ ...each, actor: value }));
     return FORMATS.map((format) =>
       formatAudit({ ...audit, key: value, holds, stats: { ...audit.stats, actors } }, format),

@@ -100,7 +100,7 @@ export function* auditOnScreen(audit: Audit, screen: Screen): Generator<string> 
   // get an empty one.
   const tables = [rows, ...figures.map((table) => () => table.map((row) => [...row, ""]))];
 
-  for (const line of [content.titleOf(audit), ...content.spanLines(audit)]) yield* screen.wrap(line, "", "");
+  for (const line of [content.titleOf(audit), ...content.scopeLines(audit)]) yield* screen.wrap(line, "", "");
   if (audit.holds.length === 0) yield "No holds.";
   else
     for (const table of tables) {

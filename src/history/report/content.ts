@@ -3,11 +3,14 @@ import { formatDuration } from "../../support/duration.js";
 import { compareText, groupBy } from "../../support/objects.js";
 import { nameOf } from "../../support/subject.js";
 import { excerpt } from "../../support/text.js";
-import { formatTime } from "../../support/time.js";
-import type { Audit } from "../audit.js";
+import { formatTime, SECOND } from "../../support/time.js";
+import { statsByActor, statsOf, type Audit, type HoldStats } from "../audit.js";
 import type { AuditedHold } from "../holds.js";
 
+/** A reason is cut to this length in a table, so that a row stays about one line long. */
 const MESSAGE_LENGTH = 100;
+/** Taking a free key takes a few requests. Any longer than this was a real delay, such as a rate limit, and is shown. */
+const MAX_OVERHEAD_MS = 10 * SECOND;
 
 export type Outcome = NonNullable<AuditedHold["endedBy"]> | "open";
 
@@ -23,22 +26,30 @@ export function outcomeOf({ endedBy }: AuditedHold): Outcome {
   return endedBy ?? "open";
 }
 
-/** For a hold that is still open, so far. */
+/** How long the hold lasted, or has lasted so far if it is still open. */
 export function lengthOf({ durationMs, acquiredAt }: AuditedHold, { asOf }: Audit): number {
   return durationMs ?? Math.max(0, asOf.getTime() - acquiredAt.getTime());
+}
+
+/** How long the hold waited, if that was recorded. The requests that take a free key do not count as a wait. */
+export function waitOf({ waitedMs, uncontended }: AuditedHold): number | undefined {
+  return uncontended && waitedMs !== undefined && waitedMs < MAX_OVERHEAD_MS ? 0 : waitedMs;
 }
 
 export function titleOf({ key, all }: Audit): string {
   return `Lock audit: ${key ?? (all ? "all keys and recipes" : "all keys")}`;
 }
 
-/** Says which span the audit covers, if not all time. */
-export function spanLines({ since, until }: Audit): string[] {
+/** Says what the figures count, where that is not obvious. */
+export function scopeLines({ since, until, holds }: Audit): string[] {
   const bounds = [since && `from ${formatTime(since)}`, until && `until ${formatTime(until)}`].filter(Boolean);
-  return bounds.length > 0 ? [`Holds that were open at some time ${bounds.join(" ")}, at their whole length.`] : [];
+  return [
+    ...(bounds.length > 0 ? [`Holds that were open at some time ${bounds.join(" ")}, at their whole length.`] : []),
+    ...(holds.some(({ endedBy }) => !endedBy) ? ["A hold that has not ended counts with its length so far."] : []),
+  ];
 }
 
-/** The holds of one key, environment, queue or sequence. */
+/** The holds that share a name, such as those of one key. */
 export interface Group {
   name: string;
   holds: AuditedHold[];
@@ -47,18 +58,23 @@ export interface Group {
   waited?: { totalMs: number; longestMs: number };
 }
 
-/** The one for which callers waited longest comes first. A hold that is still open counts as far as it has come. */
-export function groupsOf(audit: Audit): Group[] {
-  const byName = groupBy(audit.holds, ({ kind, key, project }) => nameOf({ kind, key, project }));
+/** The hold's name without its `item`, so that all the items of one record form one group. */
+export function groupNameOf({ kind, key, project }: AuditedHold): string {
+  return nameOf({ kind, key, project });
+}
+
+/** Groups the holds by name. The group for which callers waited longest comes first. */
+export function groupsOf(audit: Audit, nameOfHold = groupNameOf): Group[] {
+  const byName = groupBy(audit.holds, nameOfHold);
   const groups = [...byName].map(([name, holds]): Group => {
-    const waits = holds.flatMap(({ waitedMs }) => waitedMs ?? []);
+    const waits = holds.flatMap((hold) => waitOf(hold) ?? []);
     const totalMs = waits.reduce((sum, ms) => sum + ms, 0);
     const longestMs = waits.reduce((most, ms) => Math.max(most, ms), 0);
     const heldMs = holds.reduce((sum, hold) => sum + lengthOf(hold, audit), 0);
     return { name, holds, heldMs, waited: waits.length > 0 ? { totalMs, longestMs } : undefined };
   });
-  const waitOf = ({ waited }: Group): number => waited?.totalMs ?? 0;
-  return groups.sort((a, b) => waitOf(b) - waitOf(a) || b.heldMs - a.heldMs || compareText(a.name, b.name));
+  const totalWait = ({ waited }: Group): number => waited?.totalMs ?? 0;
+  return groups.sort((a, b) => totalWait(b) - totalWait(a) || b.heldMs - a.heldMs || compareText(a.name, b.name));
 }
 
 export function groupRows(groups: Group[]): string[][] {
@@ -70,8 +86,14 @@ export function groupRows(groups: Group[]): string[][] {
   return [["Key", "Holds", "Held", "Waited", "Longest wait"], ...rows];
 }
 
-export function summaryOf({ stats }: Audit): [name: string, value: string][] {
-  const time = (ms: number): string => (stats.holds > stats.open ? formatDuration(ms) : "-");
+/** Statistics in which an open hold counts with its length so far. `audit.stats` leaves open holds out of its durations. */
+function statsSoFar(holds: AuditedHold[], audit: Audit): HoldStats {
+  return statsOf(holds, (hold) => lengthOf(hold, audit));
+}
+
+export function summaryOf(audit: Audit): [name: string, value: string][] {
+  const stats = statsSoFar(audit.holds, audit);
+  const time = (ms: number): string => (stats.holds > 0 ? formatDuration(ms) : "-");
   return [
     ["Holds", String(stats.holds)],
     ["Still held", String(stats.open)],
@@ -85,12 +107,13 @@ export function summaryOf({ stats }: Audit): [name: string, value: string][] {
   ];
 }
 
-export function actorRows({ stats }: Audit): string[][] {
-  const rows = stats.actors.map(({ actor, holds, open, endedBy, totalMs, medianMs, p95Ms, longestMs }) => [
+export function actorRows(audit: Audit): string[][] {
+  const actors = statsByActor(audit.holds, (holds) => statsSoFar(holds, audit));
+  const rows = actors.map(({ actor, holds, open, endedBy, totalMs, medianMs, p95Ms, longestMs }) => [
     actor,
     String(holds),
     String(holds - open - endedBy.holder),
-    ...[medianMs, p95Ms, longestMs, totalMs].map((ms) => (holds > open ? formatDuration(ms) : "-")),
+    ...[medianMs, p95Ms, longestMs, totalMs].map(formatDuration),
   ]);
   return [["Actor", "Holds", "Not released by holder", "Median", "95th", "Longest", "Total"], ...rows];
 }
@@ -99,11 +122,12 @@ export const HOLD_COLUMNS = ["Key", "Taken (UTC)", "Actor", "Waited", "Held", "E
 
 export function holdCells(hold: AuditedHold, audit: Audit): Record<(typeof HOLD_COLUMNS)[number], string> {
   const run = /\/runs\/(\d+)/.exec(hold.runUrl ?? "")?.[1];
+  const waitMs = waitOf(hold);
   return {
     Key: nameOf(hold),
     "Taken (UTC)": formatTime(hold.acquiredAt).replace("T", " ").replace("Z", ""),
     Actor: ownerOf(hold, audit) === undefined ? hold.actor : `${hold.actor} for ${hold.owner ?? ""}`,
-    Waited: hold.waitedMs === undefined ? "-" : formatDuration(hold.waitedMs),
+    Waited: waitMs === undefined ? "-" : formatDuration(waitMs),
     Held: formatDuration(lengthOf(hold, audit)),
     Ended: (hold.outcome ?? OUTCOME_NAMES[outcomeOf(hold)]) + (hold.releasedBy ? ` by ${hold.releasedBy}` : ""),
     Run: [run, hold.pullRequest && `PR ${hold.pullRequest}`].filter(Boolean).join(", "),
@@ -111,7 +135,7 @@ export function holdCells(hold: AuditedHold, audit: Audit): Record<(typeof HOLD_
   };
 }
 
-/** A recipe's hold often has its actor or its turn as its owner, which is not worth saying twice. */
+/** The owner to show. A recipe often makes the actor or the `item` the owner, and the row shows those already. */
 function ownerOf({ owner, actor, item }: AuditedHold, { all }: Audit): string | undefined {
   return all && (owner === actor || owner === item) ? undefined : owner;
 }

@@ -1,8 +1,9 @@
-// One page with no script and nothing to fetch.
+// The HTML report: one page that has no script and fetches nothing.
 import { safeHtml, safeUrl } from "../../support/text.js";
 import { formatTime } from "../../support/time.js";
 import type { Audit } from "../audit.js";
 import type { AuditedHold } from "../holds.js";
+import type { TimeAxis } from "./axis.js";
 import {
   actorRows,
   groupRows,
@@ -12,58 +13,60 @@ import {
   OUTCOME_NAMES,
   outcomeOf,
   problemLines,
-  spanLines,
+  scopeLines,
   summaryOf,
   titleOf,
   type Group,
-  type Outcome,
 } from "./content.js";
-import { MARKS, ROOMY_PAGE_PX, timeline } from "./timeline.js";
+import { lengthsChart } from "./lengths.js";
+import { axisOf, SHAPES, type Mark } from "./spans.js";
+import { STYLE } from "./style.js";
+import { coversAll, lanesOf, timeline } from "./timeline.js";
 
-/** A browser takes seconds to lay out a table of more rows, or a page of more charts or marks. */
-const [MAX_ROWS, MAX_CHARTS, MAX_MARKS] = [2000, 20, 20_000];
+/** A browser takes seconds to lay out a table of more rows than this. */
+const MAX_ROWS = 2000;
+/** The same goes for the bars of the timeline, and again for the marks of all the charts of lengths together. */
+const MAX_MARKS = 20_000;
+/** With more lanes, the first and the last are too far apart to compare. */
+const MAX_LANES = 40;
+/** More charts would bury the tables that follow them. */
+const MAX_CHARTS = 20;
+/** Fewer holds show no pattern in their lengths, and can be read one by one in the timeline. */
+const MIN_HOLDS_FOR_A_CHART = 20;
 
-const STYLE = `
-:root { color-scheme: light dark; --ink: #1f2328; --faint: #59636e; --line: #d8dee4; --paper: #fff;
-  --holder: #3f7fbf; --other: #cf222e; --expiry: #9a6700; --run-ended: #8250df; --open: #1a7f37; --wait: #d9620a }
-@media (prefers-color-scheme: dark) { :root { --ink: #e6edf3; --faint: #9198a1; --line: #30363d; --paper: #0d1117;
-  --holder: #6cb6ff; --other: #ff7b72; --expiry: #d29922; --run-ended: #d2a8ff; --open: #3fb950; --wait: #ffa657 } }
-body { font: 14px/1.45 system-ui, sans-serif; color: var(--ink); background: var(--paper); max-width: 1100px; margin: 24px auto; padding: 0 16px }
-h1 { font-size: 24px; margin: 0; overflow-wrap: anywhere } h2 { font-size: 17px; margin: 28px 0 6px; overflow-wrap: anywhere }
-p, dt, th { color: var(--faint) } p { margin: 4px 0 } a { color: inherit }
-dl { display: flex; flex-wrap: wrap; gap: 12px 32px; margin: 20px 0 } dd { margin: 0; font-size: 20px; font-weight: 600 }
-.wide { overflow-x: auto } .chart { padding: 0 68px 0 56px } .timeline { display: block; width: 100% }
-svg { overflow: visible } svg text { font-size: 12px; fill: var(--faint) }
-.grid { stroke: var(--line) } .bar { stroke: var(--mark); stroke-width: 3; opacity: .7 }
-g, .legend svg { fill: var(--mark) } g.holder { fill-opacity: .65 } .wait path { fill: none; stroke: var(--mark); stroke-width: 1.5 }
-g.wait { opacity: .75 } .wait .bar { stroke-width: 1 }
-svg .label { fill: var(--ink); font-weight: 600; stroke: var(--paper); stroke-width: 3; paint-order: stroke }
-.legend span { margin-right: 14px; display: inline-block } .legend svg { vertical-align: -3px; margin-right: 4px }
-.keys td:first-child, .actors td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 7em }
-.keys td:last-child { width: 35% } .keys i { display: block; height: 6px; margin: 2px 0; background: var(--mark) }
-@media (max-width: ${ROOMY_PAGE_PX}px) { .roomy, .keys tr > :is(:nth-child(2), :last-child) { display: none }
-  .keys th, .actors th { white-space: normal } table.keys :is(th, td) { padding-right: 4px } }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: 5px 16px 5px 6px; border-bottom: 1px solid var(--line); white-space: nowrap }
-.holds td:is(:first-child, :last-child) { white-space: normal; overflow-wrap: anywhere; min-width: 10em }
-.holds tbody tr:not(.holder) { background: color-mix(in srgb, var(--mark) 10%, transparent) }
-tr:not(.holder) .ended, .problem { color: var(--mark, var(--other)); font-weight: 600 }
-${Object.keys(MARKS)
-  .map((outcome) => `.${outcome} { --mark: var(--${outcome}) }`)
-  .join(" ")}`;
+const MARK_NAMES: Record<Mark, string> = { ...OUTCOME_NAMES, wait: "waited" };
 
 export function htmlReport(audit: Audit): string[] {
   const title = safeHtml(titleOf(audit));
-  const [[actorHeader = [], ...actors], groups] = [actorRows(audit), groupsOf(audit)];
-  const charted = groups.slice(0, MAX_CHARTS);
-  const sections = [
+  return [
+    '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+    '<meta name="viewport" content="width=device-width, initial-scale=1">',
+    `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">`,
+    `<title>${title}</title>\n<style>${STYLE}</style>`,
+    `<h1>${title}</h1>\n<p>${[`As of ${formatTime(audit.asOf)}.`, ...scopeLines(audit)].join(" ")}</p>`,
+    `<dl>${summaryOf(audit)
+      .map(([name, value]) => `<div><dt>${name}</dt><dd>${value}</dd></div>`)
+      .join("")}</dl>`,
+    ...problemLines(audit).map((line) => `<p class="problem">${safeHtml(line)}</p>`),
+    ...(audit.holds.length > 0 ? sections(audit).filter(Boolean) : ["<p>No holds.</p>"]),
+    "</html>",
+  ];
+}
+
+function sections(audit: Audit): string[] {
+  const [axis, lanes, groups] = [axisOf(audit), lanesOf(audit), groupsOf(audit)];
+  const [actorHeader = [], ...actors] = actorRows(audit);
+  const bandNames = lanes.filter(coversAll).map(({ name }) => safeHtml(name));
+  const band = bandNames.length > 0 ? `<span><i class="band"></i>${bandNames.join(", ")}</span>` : "";
+  return [
+    "<h2>Timeline (UTC)</h2>",
+    `<p class="legend">${legend(["holder", "wait"])}${band}</p>`,
+    timeline(lanes.slice(0, MAX_LANES), axis, audit, MAX_MARKS),
+    cutNote(lanes.length, MAX_LANES, "lanes with most waiting"),
     "<h2>Holding and waiting</h2>",
     keyTable(groups),
     cutNote(groups.length, MAX_ROWS, "keys with most waiting"),
-    ...charted.map(
-      ({ name, holds }) => `<h2>${safeHtml(name)}</h2>${legend()}${timeline(holds, audit, MAX_MARKS / charted.length)}`,
-    ),
-    cutNote(groups.length, MAX_CHARTS, "charts, of the keys with most waiting"),
+    ...lengthsSection(groups, axis, audit),
     "<h2>By actor</h2>",
     table(
       "actors",
@@ -81,20 +84,21 @@ export function htmlReport(audit: Audit): string[] {
         .reverse()
         .map((hold) => holdRow(hold, audit)),
     ),
-  ].filter(Boolean);
+  ];
+}
+
+function lengthsSection(groups: Group[], axis: TimeAxis, audit: Audit): string[] {
+  const busy = groups.filter(({ holds }) => holds.length >= MIN_HOLDS_FOR_A_CHART);
+  const charted = busy.slice(0, MAX_CHARTS);
+  if (charted.length === 0) return [];
   return [
-    '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
-    '<meta name="viewport" content="width=device-width, initial-scale=1">',
-    `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">`,
-    `<title>${title}</title>\n<style>${STYLE}</style>`,
-    `<h1>${title}</h1>\n<p>As of ${formatTime(audit.asOf)}. The durations in these figures count ended holds only.</p>`,
-    ...spanLines(audit).map((line) => `<p>${line}</p>`),
-    `<dl>${summaryOf(audit)
-      .map(([name, value]) => `<div><dt>${name}</dt><dd>${value}</dd></div>`)
-      .join("")}</dl>`,
-    ...problemLines(audit).map((line) => `<p class="problem">${safeHtml(line)}</p>`),
-    ...(audit.holds.length > 0 ? sections : ["<p>No holds.</p>"]),
-    "</html>",
+    "<h2>How long each hold and wait took</h2>",
+    `<p class="legend">${legend([])}</p>`,
+    "<p>The scale is logarithmic. Where marks of one kind lie close together, only the longest is drawn.</p>",
+    ...charted.map(
+      ({ name, holds }) => `<h3>${safeHtml(name)}</h3>${lengthsChart(holds, axis, audit, MAX_MARKS / charted.length)}`,
+    ),
+    cutNote(busy.length, MAX_CHARTS, "charts of the keys with most waiting"),
   ];
 }
 
@@ -121,16 +125,13 @@ function keyTable(groups: Group[]): string {
   );
 }
 
-function legend(): string {
-  const names: [Outcome | "wait", string][] = [
-    ...(Object.entries(OUTCOME_NAMES) as [Outcome, string][]),
-    ["wait", "waited"],
-  ];
-  const items = names.map(
-    ([mark, name]) =>
-      `<span class="${mark}"><svg width="16" height="16"><path d="M8 8${MARKS[mark]}"/></svg>${name}</span>`,
-  );
-  return `<p class="legend">${items.join("")}<span>Across: when (UTC). Up: how long, on a logarithmic scale.</span></p>`;
+/** Explains every mark: those in `asBars` by a piece of a bar, and the others by their shape. */
+function legend(asBars: Mark[]): string {
+  const items = (Object.keys(MARK_NAMES) as Mark[]).map((mark) => {
+    const shape = `<svg width="16" height="16"><path d="M8 8${SHAPES[mark]}"/></svg>`;
+    return `<span class="${mark}">${asBars.includes(mark) ? "<i></i>" : shape}${MARK_NAMES[mark]}</span>`;
+  });
+  return items.join("");
 }
 
 function cellsOf(cells: string[]): string {
@@ -139,7 +140,7 @@ function cellsOf(cells: string[]): string {
 
 function table(name: string, header: readonly string[], rows: string[]): string {
   const head = header.map((cell) => `<th>${cell}</th>`).join("");
-  return `<div class="wide"><table class="${name}"><thead><tr>${head}</tr></thead><tbody>\n${rows.join("\n")}\n</tbody></table></div>`;
+  return `<div class="scroll"><table class="${name}"><thead><tr>${head}</tr></thead><tbody>\n${rows.join("\n")}\n</tbody></table></div>`;
 }
 
 function holdRow(hold: AuditedHold, audit: Audit): string {

@@ -11,13 +11,14 @@ import {
   holdCells,
   outcomeOf,
   problemLines,
-  spanLines,
+  scopeLines,
   summaryOf,
   titleOf,
 } from "./content.js";
 
-/** GitHub takes a job summary of up to 1 MiB. */
+/** The room for the table of holds. GitHub limits a job summary to 1 MiB, and the other tables need some of that. */
 const MARKDOWN_ROW_BYTES = 800 * 1024;
+/** Few enough that their table fits in what the holds leave of that. */
 const MARKDOWN_KEYS = 100;
 
 export function* tableReport(audit: Audit): Generator<string> {
@@ -28,21 +29,21 @@ export function* tableReport(audit: Audit): Generator<string> {
       yield [outcomeOf(hold) === "holder" ? "" : "!", ...HOLD_COLUMNS.map((column) => cells[column])];
     }
   }
-  yield* [safeLine(titleOf(audit)), ...spanLines(audit)];
+  yield* [safeLine(titleOf(audit)), ...scopeLines(audit)];
   if (audit.holds.length === 0) yield "No holds.";
   else {
     yield "";
     yield* tableLines(rows);
-    // The figures come last, where a terminal leaves them in sight.
+    // The totals come last, so that they stay in view in a terminal.
     yield* ["", ...formatTable(actorRows(audit)), "", ...formatTable(summaryOf(audit))];
   }
   yield* problemLines(audit).map(safeLine);
 }
 
-/** What `JSON.stringify` would give with an indent of two, a hold at a time. */
+/** The same text as `JSON.stringify` with an indent of two, but produced one hold at a time. */
 export function* jsonReport(audit: Audit): Generator<string> {
   const { holds } = audit;
-  // Inside a string a line end is escaped, so this line can only be the field.
+  // JSON escapes a line end inside a string, so this pattern can only match the real "holds" field.
   const [before = "", after = ""] = safeJson({ ...audit, holds: [] }, 2).split(/(?<=\n {2}"holds": \[)/);
   yield holds.length > 0 ? before : before + after;
   for (const [index, hold] of holds.entries())
@@ -77,7 +78,7 @@ export function markdownReport(audit: Audit): string[] {
   return [
     `## ${safeMarkdown(titleOf(audit))}`,
     "",
-    ...spanLines(audit).flatMap((line) => [line, ""]),
+    ...scopeLines(audit).flatMap((line) => [line, ""]),
     ...table([summary.map(([name]) => name), summary.map(([, value]) => value)]),
     ...problemLines(audit).flatMap((line) => [`⚠️ ${safeMarkdown(line)}`, ""]),
     groups.length > MARKDOWN_KEYS ? `### The ${MARKDOWN_KEYS} keys with most waiting` : "### By key",
@@ -123,7 +124,7 @@ function csvCell(value: string | number | Date | undefined): string {
     .split(/\r\n?|\n/)
     .map(safeLine)
     .join("\n");
-  // A spreadsheet runs a cell that begins like a formula. Set to semicolons, it also begins a cell after one.
+  // A spreadsheet evaluates a cell that begins like a formula. In some locales a semicolon also starts a new cell.
   const text = lines.replace(/(?<=^|[;\n])(?=\s*[=+\-@＝＋－＠])/g, "'");
   return /[",;\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
