@@ -1,12 +1,12 @@
 // `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
 import * as v from "valibot";
-import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
-import type { Lock } from "./engine/hold/lease.js";
 import type { Ledgers, Listed } from "./engine/commit/ledgers.js";
 import { namesUnder } from "./engine/commit/names.js";
+import { prune } from "./engine/commit/removal.js";
+import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
+import type { Lock } from "./engine/hold/lease.js";
 import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/hold/options.js";
 import { releasePending } from "./engine/hold/post-step.js";
-import { prune } from "./engine/commit/removal.js";
 import type { State } from "./engine/record/state.js";
 import { beginWaiting, waitEntries, type WaitOptions } from "./engine/wait/waiting.js";
 import { readAudit, type Audit, type AuditOptions } from "./history/audit.js";
@@ -178,7 +178,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
     const settings = input.parseOptions(ownPruneEntries, given);
     const only = settings.key === undefined ? undefined : keys.get(settings.key).name;
     const operation = { key: only, log, signal: settings.signal, outlastsLimits: true };
-    const own = settings.forgetOrdinal ? keysOf(connection, { ...LOCK, keepsFor: undefined }) : keys;
+    const own = settings.forgetOrdinal ? keysOf(connection, { ...LOCK, reasonToKeep: undefined }) : keys;
     const listed = [...(await own.all(operation)), ...(settings.all ? await listRecipes(operation) : [])];
     const chosen = listed.filter(
       ({ ledger: { kind, name } }) => only === undefined || only === name || only === kind.story.record(name).key,

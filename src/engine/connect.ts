@@ -1,9 +1,9 @@
 // Wires the defaults together: from options and the environment to a store, a caller and a log.
 import * as v from "valibot";
-import type { Caller, RunContext } from "../ci/caller.js";
+import type { RunContext } from "../ci/caller.js";
 import { readCaller, variable } from "../ci/context.js";
 import { defaultLogger } from "../ci/logger.js";
-import { savedState, type Journal } from "../ci/saved-state.js";
+import { savedState } from "../ci/saved-state.js";
 import { parseBaseUrl, parseRepository, parseToken, webUrlOf } from "../github/address.js";
 import { GitHubClient, type OctokitSource, type Requester } from "../github/client.js";
 import { proxyFor } from "../github/proxy.js";
@@ -15,6 +15,7 @@ import { LockError, wordedError } from "../support/errors.js";
 import * as input from "../support/input.js";
 import { safeLog, type Log, type Logger } from "../support/logger.js";
 import type { Wording } from "../support/wording.js";
+import type { Connection } from "./commit/connection.js";
 import { Liveness } from "./commit/liveness.js";
 import { checkUnknownOptions } from "./unknown-options.js";
 
@@ -50,20 +51,8 @@ export interface ConnectionOptions {
   context?: RunContext;
 }
 
-/**
- * What the engine needs of the world.
- * @internal
- */
-export interface Connection {
-  store: Store;
-  caller: Caller;
-  liveness: Liveness;
-  journal: Journal;
-  log: Log;
-  keyPrefix: string | undefined;
-  /** Throws if there is no token or no repository. */
-  github(): GitHubClient;
-}
+/** @internal */
+export type { Connection };
 
 /** @internal */
 export const KEY_PREFIX = "lock__";

@@ -3,15 +3,14 @@
 // That may be far back, and the search for it must not keep a free key from being taken. So it is cut short, and the
 // record notes where. A token then counts on from the time, which is past every earlier one. Only the ordinal needs the
 // rest of the search, and whoever needs the ordinal finishes it.
-import { isReadable } from "../engine/record/kind.js";
-import type { Ledger } from "../engine/commit/ledger.js";
+import { isReadable, type Past } from "../engine/record/kind.js";
 import type { Commit } from "../store/store.js";
 import { wordedError } from "../support/errors.js";
 import { setRecent } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import { monotonicNow } from "../support/time.js";
-import { decodeRecord, isOurs, type LockState } from "./record.js";
 import type { Wording } from "../support/wording.js";
+import { decodeRecord, isOurs, type LockState } from "./record.js";
 
 const SEARCH_COMMITS = 1000;
 /** Commits come a page at a time, so to stop within one saves no time. */
@@ -21,28 +20,28 @@ const REMEMBERED_SEARCHES = 32;
 type Counters = Pick<LockState, "fencingToken" | "ordinal" | "unsearched">;
 
 /** What each search found, by the commit at which it began. One from a later head stops there. */
-const searches = new WeakMap<Ledger<LockState>, Map<string, Counters>>();
+const searches = new WeakMap<Past<LockState>, Map<string, Counters>>();
 
 export async function recoverCounters(
-  ledger: Ledger<LockState>,
+  past: Past<LockState>,
   head: Commit,
   state: LockState,
   operation: Operation,
-  isThorough: boolean,
+  needsFullHistory: boolean,
 ): Promise<LockState> {
   const deadline = operation.deadline ?? Infinity;
   // Half of the time is kept for the write.
   const stopAt = (monotonicNow() + deadline) / 2;
-  let found = isOurs(ledger.recordOf(head))
+  let found = isOurs(past.recordOf(head))
     ? state
-    : { ...state, ...(await search(ledger, head.parent, stopAt, operation)) };
-  while (isThorough && found.unsearched !== undefined) {
+    : { ...state, ...(await search(past, head.parent, stopAt, operation)) };
+  while (needsFullHistory && found.unsearched !== undefined) {
     if (monotonicNow() >= deadline) {
       const wording: Wording = (words) =>
-        `The time ran out in the search of lock-action's commits for the ordinal of "${ledger.name}".${words.advice("wait", (name) => `Allow a longer wait with ${name}, once.`)}`;
-      throw wordedError("LOCK_TIMEOUT", wording, { key: ledger.name, holders: [] });
+        `The time ran out in the search of lock-action's commits for the ordinal of "${past.name}".${words.advice("wait", (name) => `Allow a longer wait with ${name}, once.`)}`;
+      throw wordedError("LOCK_TIMEOUT", wording, { key: past.name, holders: [] });
     }
-    const older = await search(ledger, found.unsearched, deadline, operation);
+    const older = await search(past, found.unsearched, deadline, operation);
     const ordinals = [found.ordinal, older.ordinal].filter((ordinal) => ordinal !== undefined);
     found = {
       ...found,
@@ -54,18 +53,18 @@ export async function recoverCounters(
 }
 
 async function search(
-  ledger: Ledger<LockState>,
+  past: Past<LockState>,
   from: string | undefined,
   stopAt: number,
   operation: Operation,
 ): Promise<Counters> {
   if (from === undefined) return {};
-  const known = searches.get(ledger) ?? new Map<string, Counters>();
+  const known = searches.get(past) ?? new Map<string, Counters>();
   const walk = async (): Promise<Counters> => {
     let walked = 0;
-    for await (const commit of ledger.branch.log(operation, { from })) {
+    for await (const commit of past.branch.log(operation, { from })) {
       const record = decodeRecord(commit);
-      if (!isReadable(record) && record.kind === "newer") throw ledger.unreadable(record);
+      if (!isReadable(record) && record.kind === "newer") throw past.unreadable(record);
       if (isOurs(record)) {
         const { fencingToken, ordinal, unsearched } = record.state;
         return { fencingToken, ordinal, unsearched };
@@ -79,6 +78,6 @@ async function search(
   };
   const counters = known.get(from) ?? (await walk());
   setRecent(known, from, counters, REMEMBERED_SEARCHES);
-  searches.set(ledger, known);
+  searches.set(past, known);
   return counters;
 }

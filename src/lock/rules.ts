@@ -1,16 +1,23 @@
 // Who may hold a key, and what taking and releasing do to it. Pure functions.
 import type { Who } from "../ci/caller.js";
-import { findHold, holderOf, isHeldByAnotherTool, nextFencingToken, without } from "../engine/record/holds.js";
+import {
+  findHold,
+  holderOf,
+  isHeldByAnotherTool,
+  nextFencingToken,
+  without,
+  writerOf,
+} from "../engine/record/holds.js";
 import type { Claim, Kind } from "../engine/record/kind.js";
-import { AT_ONCE, join } from "../engine/wait/line.js";
-import { writerOf } from "../engine/hold/release.js";
+import { AT_ONCE } from "../engine/record/place.js";
 import { UNUSED, type Ending, type Hold, type Step } from "../engine/record/state.js";
+import { join } from "../engine/wait/line.js";
 import { LockError, wordedError } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
+import type { Wording } from "../support/wording.js";
 import { recoverCounters } from "./counters.js";
 import { decodeRecord, encodeRecord, type LockMode, type LockState } from "./record.js";
 import { story } from "./story.js";
-import type { Wording } from "../support/wording.js";
 
 export const MAX_HOLDERS = 100;
 
@@ -26,14 +33,14 @@ function hasRoom(holders: LockMode[], mode: LockMode): boolean {
 export const LOCK: Kind<LockState> = {
   name: "lock",
   empty: UNUSED,
-  cure: "If nobody is using the key, a forced release repairs it and keeps its history",
+  repairAdvice: "If nobody is using the key, a forced release repairs it and keeps its history",
   decode: decodeRecord,
   encode: encodeRecord,
   recover: recoverCounters,
   story,
   hasRoom,
   capacityOf,
-  keepsFor: ({ ordinal }) => (ordinal === undefined ? undefined : "it remembers an ordinal"),
+  reasonToKeep: ({ ordinal }) => (ordinal === undefined ? undefined : "it remembers an ordinal"),
 };
 
 interface Terms {
@@ -51,7 +58,8 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
     hold,
     waiter,
     ttlMs,
-    isThorough: ordinal !== undefined,
+    mayRemoveBranch: true,
+    needsFullHistory: ordinal !== undefined,
 
     refusal({ state }) {
       if (ordinal !== undefined && state.ordinal !== undefined && ordinal < state.ordinal) {
@@ -72,7 +80,7 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
 
     join: ({ state }, joining) => join(state, joining, writerOf(hold)),
 
-    enter({ state, now }, entering) {
+    take({ state, now }, entering) {
       const fencingToken = nextFencingToken(state, now);
       const holders = [...state.holders, { ...entering, fencingToken }];
       return {
@@ -84,7 +92,7 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
     end: unlockById(id),
 
     headline: () => ({ taken: `Locked "${key}" (id ${id})` }),
-    cureIfOwn: (words) =>
+    selfDeadlockAdvice: (words) =>
       words.advice(
         "reentrant",
         (name) => `To enter it again, give both the same ${words.name("owner")}, and set ${name}.`,

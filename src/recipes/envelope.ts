@@ -2,8 +2,8 @@
 import * as v from "valibot";
 import { findHold, timeOf } from "../engine/record/holds.js";
 import type { Entry, Kind, Unreadable } from "../engine/record/kind.js";
-import { leanerLines } from "../engine/wait/line.js";
 import { STORED, type Change, type State, type Step, type Waiter } from "../engine/record/state.js";
+import { leanerLines } from "../engine/wait/line.js";
 import { holdsFiles, type Commit } from "../store/store.js";
 import {
   describeIssue,
@@ -47,7 +47,7 @@ const Envelope = v.looseObject({
 
 export function codecOf<S extends State, Stored>(
   layout: Layout<S, Stored>,
-): Pick<Kind<S>, "name" | "cure" | "decode" | "encode"> {
+): Pick<Kind<S>, "name" | "repairAdvice" | "decode" | "encode"> {
   const field = `branch_lock_${layout.name}`;
 
   // An older release carries this along untouched, which `commit` then tells.
@@ -123,6 +123,6 @@ export function codecOf<S extends State, Stored>(
     return leaner.find(fits) ?? (layout.adding.includes(change.event) ? undefined : leaner.at(-1));
   }
 
-  const cure = "Choose another name, or push a commit that has the last good record as its message";
-  return { name: layout.name, cure, decode, encode };
+  const repairAdvice = "Choose another name, or push a commit that has the last good record as its message";
+  return { name: layout.name, repairAdvice, decode, encode };
 }

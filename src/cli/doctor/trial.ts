@@ -1,6 +1,6 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
-import { type Connection } from "../../engine/connect.js";
 import { removeIfUnused } from "../../engine/commit/removal.js";
+import type { Connection } from "../../engine/connect.js";
 import { acquireAny, keysOf, type Key } from "../../lock/acquire.js";
 import { parseAcquireOptions } from "../../lock/options.js";
 import { GitHubStore } from "../../store/github/store.js";
@@ -54,7 +54,7 @@ export async function cleanUp(key: Key): Promise<Finding> {
     const reason = await removeIfUnused(key, head, operation);
     return reason === undefined
       ? { check, result: "ok", message: `Removed the branch ${branch.name}.` }
-      : stays(`Run the doctor again in a minute, since ${reason}.`);
+      : stays(`Run the doctor again in a minute, since ${new Words().say(reason)}.`);
   } catch (error) {
     return branch.head ? stays(explain(error)) : { check, result: "skipped", message: "The store cannot be read." };
   }

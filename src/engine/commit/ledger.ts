@@ -4,12 +4,12 @@ import { windowsProblem } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
-import { Branch } from "./branch.js";
-import type { Connection } from "../connect.js";
 import { fence, isHeldByAnotherTool } from "../record/holds.js";
 import { isReadable, type Entry, type Kind, type Unreadable } from "../record/kind.js";
-import { namesUnder, warnOfTwins } from "./names.js";
 import { BRANCH_MADE, type Hold, type State, type Step, type View } from "../record/state.js";
+import { Branch } from "./branch.js";
+import type { Connection } from "./connection.js";
+import { namesUnder, warnOfTwins } from "./names.js";
 import { update, type Decide, type Decision } from "./update.js";
 import { complete, viewOf } from "./view.js";
 
@@ -28,7 +28,7 @@ interface UpdateOptions<S extends State> {
   /** Rule on a corrupt head too, as on a hold by someone unknown, in order to force it open. */
   force?: boolean;
   /** The rule needs all that earlier commits remember, however far back that is. */
-  isThorough?: boolean | undefined;
+  needsFullHistory?: boolean | undefined;
 }
 
 export class Ledger<S extends State> {
@@ -89,8 +89,8 @@ export class Ledger<S extends State> {
   }
 
   /** As {@link view}, with all that earlier commits remember. */
-  async thoroughView(head: Commit, operation: Operation): Promise<View<S>> {
-    return this.#viewOf(await this.#load(head, operation, { isThorough: true }));
+  async viewWithFullHistory(head: Commit, operation: Operation): Promise<View<S>> {
+    return this.#viewOf(await this.#load(head, operation, { needsFullHistory: true }));
   }
 
   /** Applies `rule` to the head until its ruling stands. A branch that is missing is made first, with nothing in it. */
@@ -162,9 +162,11 @@ export class Ledger<S extends State> {
   }
 
   unreadable({ kind, problem }: Unreadable): LockError {
-    const cure = { corrupt: `. ${this.kind.cure}`, foreign: ". Choose another key, name or key prefix", newer: "" }[
-      kind
-    ];
+    const cure = {
+      corrupt: `. ${this.kind.repairAdvice}`,
+      foreign: ". Choose another key, name or key prefix",
+      newer: "",
+    }[kind];
     const message = `The branch ${this.branch.name} cannot be read as a ${this.kind.name} record: ${problem}${cure}.`;
     return new LockError("CORRUPT_STATE", message, { key: this.name });
   }
@@ -195,7 +197,7 @@ export class Ledger<S extends State> {
   async #load(
     head: Commit | undefined,
     operation: Operation,
-    { force, isThorough = false }: UpdateOptions<S>,
+    { force, needsFullHistory = false }: UpdateOptions<S>,
   ): Promise<S> {
     const record = head && this.recordOf(head);
     const isForced = force && head && record && !isReadable(record) && record.kind === "corrupt";
@@ -203,7 +205,7 @@ export class Ledger<S extends State> {
       ? { ...this.kind.empty, holders: [{ actor: "", message: "", acquiredAt: head.date }] }
       : this.#stateOf(head);
     if (!head || (isHeldByAnotherTool(state) && !force)) return state;
-    return (await this.kind.recover?.(this, head, state, operation, isThorough)) ?? state;
+    return (await this.kind.recover?.(this, head, state, operation, needsFullHistory)) ?? state;
   }
 
   #encode(step: Step<S>, commitId: string): string {

@@ -3,11 +3,11 @@ import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
 import { setRecent } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
-import type { Connection } from "../connect.js";
 import { isReadable, type Kind } from "../record/kind.js";
+import type { State } from "../record/state.js";
+import type { Connection } from "./connection.js";
 import { Ledger } from "./ledger.js";
 import { nameIn } from "./names.js";
-import type { State } from "../record/state.js";
 
 const REMEMBERED_LEDGERS = 500;
 

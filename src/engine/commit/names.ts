@@ -4,9 +4,9 @@ import type { Commit } from "../../store/store.js";
 import type { Operation } from "../../support/operation.js";
 import { spelledLike } from "../../support/spelling.js";
 import { monotonicNow, SECOND } from "../../support/time.js";
-import type { Connection } from "../connect.js";
 import { isReadable, type Kind } from "../record/kind.js";
 import type { State } from "../record/state.js";
+import type { Connection } from "./connection.js";
 
 /** A warning is not worth holding its caller up for longer. */
 const LOOK_MS = 2 * SECOND;

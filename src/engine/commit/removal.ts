@@ -4,11 +4,12 @@ import { formatDuration } from "../../support/duration.js";
 import { hasCode } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
 import { SECOND, sleep } from "../../support/time.js";
-import { TOKENS_PER_MS, endingOf } from "../record/holds.js";
+import type { Wording } from "../../support/wording.js";
+import { endingOf, TOKENS_PER_MS } from "../record/holds.js";
+import type { State, View } from "../record/state.js";
+import { stillWaiting } from "../wait/line.js";
 import type { Ledger } from "./ledger.js";
 import type { Listed } from "./ledgers.js";
-import { stillWaiting } from "../wait/line.js";
-import type { State, View } from "../record/state.js";
 
 /** A token is ahead of the time by no more than a reply took. One that is further ahead is not waited for. */
 const LONGEST_LEAD_MS = 30 * SECOND;
@@ -19,8 +20,8 @@ export async function removeIfUnused<S extends State>(
   head: Commit,
   operation: Operation,
   isDryRun = false,
-): Promise<string | undefined> {
-  const view = await ledger.thoroughView(head, operation);
+): Promise<string | Wording | undefined> {
+  const view = await ledger.viewWithFullHistory(head, operation);
   // The next branch seeds its fencing tokens from the time, which must have passed this one's last.
   const leadMs = Math.floor((view.state.fencingToken ?? 0) / TOKENS_PER_MS) - view.now.earliest;
   if (leadMs > LONGEST_LEAD_MS) return "its last fencing token is ahead of the clock";
@@ -34,10 +35,10 @@ async function reasonToKeep<S extends State>(
   { kind, connection: { liveness } }: Ledger<S>,
   view: View<S>,
   operation: Operation,
-): Promise<string | undefined> {
+): Promise<string | Wording | undefined> {
   const awaited = stillWaiting(kind, view).length > 0 ? "someone waits for it" : undefined;
-  const reason = view.state.holders.length > 0 ? "it is held" : (kind.keepsFor?.(view.state) ?? awaited);
-  const life = kind.lifeOf?.(view.state);
+  const reason = view.state.holders.length > 0 ? "it is held" : (kind.reasonToKeep?.(view.state) ?? awaited);
+  const life = kind.owningRun?.(view.state);
   if (!life || reason === undefined) return reason;
   await liveness.ask([life], view.now.earliest, operation);
   return endingOf(life, view.now, liveness.completions) ? undefined : reason;
@@ -47,7 +48,7 @@ async function reasonToKeep<S extends State>(
 export async function removeAfterRelease<S extends State>(ledger: Ledger<S>, operation: Operation): Promise<void> {
   try {
     const reason = ledger.branch.head && (await removeIfUnused(ledger, ledger.branch.head, operation));
-    if (reason) operation.log.info(`The branch of "${ledger.name}" is kept: ${reason}.`);
+    if (reason) operation.log.info((words) => `The branch of "${ledger.name}" is kept: ${words.say(reason)}.`);
   } catch (error) {
     operation.log.warn((words) => `The branch of "${ledger.name}" could not be removed. ${words.explain(error)}`);
   }
@@ -68,7 +69,7 @@ export async function prune<S extends State>(
         (await recentUse({ ledger, head }, idleFor, operation)) ??
         (await removeIfUnused(ledger, head, operation, dryRun));
       if (reason !== undefined) {
-        operation.log.info(`Kept ${name}: ${reason}.`);
+        operation.log.info((words) => `Kept ${name}: ${words.say(reason)}.`);
         continue;
       }
       removed.push(ledger);

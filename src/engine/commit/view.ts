@@ -1,19 +1,20 @@
 // From a stored state to what is true of it now, and from a rule's step to the commit that is written.
 import { bestGuess, type StoreTime } from "../../support/time.js";
-import { withWrites } from "../wait/crowd.js";
 import { endingOf, type Completions } from "../record/holds.js";
-import { hasOpened, withDueTimes, withoutGone, type Seating } from "../wait/line.js";
-import { jobOf } from "./liveness.js";
-import { QUESTION_INTERVAL_MS } from "../wait/pauses.js";
+import type { CapacityRules } from "../record/place.js";
 import type { State, Step, View } from "../record/state.js";
+import { withWrites } from "../wait/crowd.js";
+import { hasOpened, withDueTimes, withoutGone } from "../wait/line.js";
+import { QUESTION_INTERVAL_MS } from "../wait/pauses.js";
+import { jobOf } from "./liveness.js";
 
 export function viewOf<S extends State>(
-  seating: Seating,
+  rules: CapacityRules,
   stored: S,
   now: StoreTime,
   completions: Completions,
 ): View<S> {
-  const state = withoutGone(seating, stored, now.earliest, (waiter) => completions.get(jobOf(waiter).id) ?? Infinity);
+  const state = withoutGone(rules, stored, now.earliest, (waiter) => completions.get(jobOf(waiter).id) ?? Infinity);
   const ended = state.holders.flatMap((hold) => endingOf(hold, now, completions) ?? []);
   if (ended.length === 0) return { state, ended, now };
   const live = { ...state, holders: state.holders.filter((hold) => !ended.some(({ id }) => id === hold.id)) };
@@ -21,13 +22,13 @@ export function viewOf<S extends State>(
   const knownAt = ended.map(({ by, at = 0 }) =>
     Math.min(now.earliest, by === "expiry" ? at : at + QUESTION_INTERVAL_MS),
   );
-  const openSince = hasOpened(seating, state, live) ? Math.max(state.openSince ?? 0, ...knownAt) : state.openSince;
+  const openSince = hasOpened(rules, state, live) ? Math.max(state.openSince ?? 0, ...knownAt) : state.openSince;
   return { state: { ...live, openSince }, ended, now };
 }
 
 /** What every write does besides its own step: it records the holds found ended, and keeps the line's times and its count of `writes`. */
 export function complete<S extends State>(
-  seating: Seating,
+  rules: CapacityRules,
   view: View<S>,
   { state, change }: Step<S>,
   writes: number,
@@ -38,10 +39,10 @@ export function complete<S extends State>(
     ...state,
     at: Math.max(before.at + 1, bestGuess(now)),
     writes: writes > 0 && state.line.length > 0 ? withWrites(before, writes, now.earliest) : undefined,
-    openSince: hasOpened(seating, before, state) ? undefined : state.openSince,
+    openSince: hasOpened(rules, before, state) ? undefined : state.openSince,
   };
   return {
-    state: withDueTimes(seating, before, after, now.earliest),
+    state: withDueTimes(rules, before, after, now.earliest),
     change: {
       ...change,
       event: change.event === "fence" && view.ended.length > 0 ? "expire" : change.event,

@@ -5,25 +5,24 @@ import { hasCode, LockError } from "../../support/errors.js";
 import type { Holder } from "../../support/holder.js";
 import { bestGuess, monotonicNow, SECOND } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
-import { Announcement } from "../notices/announcement.js";
-import { extended, fence, findHold, holderOf, isHeldByAnotherTool, renew } from "../record/holds.js";
-import { type Claim } from "../record/kind.js";
-import { Lease, safeTimeLeft } from "./lease.js";
 import type { Ledger, Ruling } from "../commit/ledger.js";
-import { placeOf, served, type Place } from "../wait/line.js";
-import { ownWayAmong, takenHere } from "./own-holds.js";
-import { Pacing } from "../wait/pacing.js";
-import { noteForPostStep } from "./post-step.js";
-import { cleaningUp, leaveLine, withdraw, writerOf } from "./release.js";
+import { Announcement } from "../notices/announcement.js";
+import { fence, findHold, holderOf, isHeldByAnotherTool, renew, withTtl, writerOf } from "../record/holds.js";
+import type { Claim, Obstacle } from "../record/kind.js";
+import type { Place } from "../record/place.js";
 import type { Hold, State, View, Waiter } from "../record/state.js";
+import { placeOf, served } from "../wait/line.js";
+import { Pacing } from "../wait/pacing.js";
 import { waitFor, type Look, type NotYet, type Waiting } from "../wait/waiting.js";
+import { Lease, safeTimeLeft } from "./lease.js";
+import { ownWayAmong, takenHere } from "./own-holds.js";
+import { noteForPostStep } from "./post-step.js";
+import { cleaningUp, leaveLine, withdraw } from "./release.js";
 
 const MAX_WAITERS = 300;
 /** Allowed beyond a waiter's deadline for its last look. */
 const LAST_LOOK_MS = SECOND;
 const LEAVING_MS = 2 * SECOND;
-/** Each look at holds that are kept outside the record uses rate limit. */
-const OUTSIDE_PAUSE_MS = 30 * SECOND;
 
 export interface AcquisitionOptions {
   /** Notes the acquisition for a post step, before its first write. */
@@ -113,7 +112,7 @@ export class Acquisition<S extends State> {
       return { ...seen, status, progress: `${status}.`, hasSlipped: true };
     }
     this.#note(hold);
-    if (this.#claim.cureIfOwn) takenHere.add(this.#claim.hold.id);
+    if (this.#claim.selfDeadlockAdvice) takenHere.add(this.#claim.hold.id);
     this.#announcement.make(view.state, hold);
     return { done: new Lease(this.ledger, this.#claim, hold, () => this.#forget()) };
   }
@@ -158,9 +157,12 @@ export class Acquisition<S extends State> {
   }
 
   /** Answers the holds outside the record that kept it out. */
-  async #update(isLast: boolean, { mayJoin = true, from, isAsked }: LookOptions): Promise<Hold[] | "moot"> {
+  async #update(
+    isLast: boolean,
+    { mayJoin = true, from, isAsked }: LookOptions,
+  ): Promise<Obstacle | "moot" | undefined> {
     let hasTriedToEnter = false;
-    const rule = async (view: View<S>): Promise<Ruling<S, Hold[] | "moot">> => {
+    const rule = async (view: View<S>): Promise<Ruling<S, Obstacle | "moot" | undefined>> => {
       const ruling = await this.#rule(view, isLast, mayJoin && !isLast);
       if (ruling instanceof LockError || !ruling.write) return ruling;
       hasTriedToEnter ||= findHold(ruling.write.state, this.#claim.hold.id) !== undefined;
@@ -171,7 +173,7 @@ export class Acquisition<S extends State> {
       return await this.ledger.update(this.waiting, rule, {
         from,
         askAbout: (view) => (isAsked ? [] : this.questions(view, this.#placeIn(view), isLast)),
-        isThorough: this.#claim.isThorough,
+        needsFullHistory: this.#claim.needsFullHistory,
       });
     } catch (error) {
       if (!hasCode(error, "OUTCOME_UNKNOWN") || !this.#claim.end) throw error;
@@ -188,11 +190,11 @@ export class Acquisition<S extends State> {
     return this.#pacing.questions(view, place, isLast || refusal !== undefined);
   }
 
-  async #rule(view: View<S>, isLast: boolean, mayJoin: boolean): Promise<Ruling<S, Hold[] | "moot">> {
+  async #rule(view: View<S>, isLast: boolean, mayJoin: boolean): Promise<Ruling<S, Obstacle | "moot" | undefined>> {
     const [{ state, ended, now }, claim] = [view, this.#claim];
     const { id } = claim.hold;
     if (findHold(state, id))
-      return { result: [], write: claim.ttlMs ? renew(view, id, claim.ttlMs, this.#by) : undefined };
+      return { result: undefined, write: claim.ttlMs ? renew(view, id, claim.ttlMs, this.#by) : undefined };
     const refusal = claim.refusal?.(view);
     if (refusal) return refusal === "moot" ? { result: refusal } : refusal;
     const place = this.#placeIn(view);
@@ -200,24 +202,24 @@ export class Acquisition<S extends State> {
     // Rather than fail, it takes its turn even if writes are short.
     if (isDue(place, view) && (this.#pacing.mayEnter(view) || isLast)) return this.#enter(view, place);
 
-    if (mayJoin && claim.join && !place.isInLine && !isHeldByAnotherTool(state)) {
+    if (mayJoin && !place.isInLine && !isHeldByAnotherTool(state)) {
       if (state.line.length >= MAX_WAITERS) throw this.#lineIsFull(place);
       const waitMs = Math.ceil(
         now.latest + Math.max(0, (this.waiting.deadline ?? 0) - monotonicNow()) + LAST_LOOK_MS - this.waiter.since,
       );
       const waiter = { ...this.waiter, waitMs: Number.isSafeInteger(waitMs) ? waitMs : undefined };
       if (place.mustJoin || this.#pacing.shouldJoin(view, place))
-        return { result: [], write: claim.join(view, waiter) };
+        return { result: undefined, write: claim.join(view, waiter) };
     }
     // Others may not know that the holder's job is over, and the grace counts only once that is on record.
     const hasNews = place.turn !== undefined && ended.some(({ by }) => by === "run-ended");
-    return { result: [], write: hasNews ? fence(state, this.#by) : undefined, mayLag: true };
+    return { result: undefined, write: hasNews ? fence(state, this.#by) : undefined, mayLag: true };
   }
 
-  async #enter(view: View<S>, { ahead, isInLine, turn }: Place): Promise<Ruling<S, Hold[]>> {
+  async #enter(view: View<S>, { ahead, isInLine, turn }: Place): Promise<Ruling<S, Obstacle | undefined>> {
     const claim = this.#claim;
-    const outside = (await claim.prepare?.(view.state, this.waiting)) ?? [];
-    if (outside.length > 0) return { result: outside, mayLag: true };
+    const outside = await claim.prepare?.(view.state, this.waiting);
+    if (outside) return { result: outside, mayLag: true };
     // GitHub may not have answered at the first look.
     const hold = (this.#bound = await this.ledger.connection.liveness.pinned(
       this.#bound ?? claim.hold,
@@ -225,16 +227,20 @@ export class Acquisition<S extends State> {
       true,
     ));
     const now = this.ledger.branch.now();
-    const { state: entered, change } = claim.enter({ ...view, now }, extended(hold, claim.ttlMs, now));
+    const { state: entered, change } = claim.take({ ...view, now }, withTtl(hold, claim.ttlMs, now));
     const state = { ...entered, ...served(this.ledger.kind, view, claim.hold.id, turn?.passed ?? []) };
     const waitedMs = Math.round(monotonicNow() - this.waiting.startedAt);
-    const resultOf = (commit: Commit): Hold[] => {
+    const resultOf = (commit: Commit): undefined => {
       [this.commit, this.#mayHold] = [commit, true];
-      return [];
     };
     // The first in line has only its grace to enter in.
     const urgentAmong = isInLine && ahead.length === 0 ? 1 : undefined;
-    return { result: [], resultOf, write: { state, change: { ...change, id: claim.hold.id, waitedMs } }, urgentAmong };
+    return {
+      result: undefined,
+      resultOf,
+      write: { state, change: { ...change, id: claim.hold.id, waitedMs } },
+      urgentAmong,
+    };
   }
 
   #placeIn(view: View<S>): Place {
@@ -248,21 +254,22 @@ export class Acquisition<S extends State> {
     return place;
   }
 
-  #notYet(view: View<S>, inRecord: Place, outside: Hold[], own: Hold | undefined): NotYet {
-    const place = outside.length > 0 ? { ...inRecord, blockers: outside } : inRecord;
-    const holders = place.blockers.map(holderOf);
+  #notYet(view: View<S>, place: Place, outside: Obstacle | undefined, own: Hold | undefined): NotYet {
+    const holders = outside?.holders ?? place.blockers.map(holderOf);
     return {
-      ...this.#claim.describe(view.state, place),
+      ...(outside ? { status: outside.status } : this.#claim.describe(view.state, place)),
       ownWay: this.#ownWay(place),
       holders,
-      pause: own ? { ms: 0 } : outside.length > 0 ? { ms: OUTSIDE_PAUSE_MS } : this.#pacing.pause(view, place),
+      pause: own ? { ms: 0 } : outside ? { ms: outside.pauseMs } : this.#pacing.pause(view, place),
       onNews: () => this.#options.onWait?.({ key: this.ledger.name, holders, place: place.ahead.length + 1 }),
     };
   }
 
   #ownWay({ blockers, turn }: Place): Wording | undefined {
-    const { cureIfOwn, key = this.ledger.name } = this.#claim;
-    return cureIfOwn && !turn ? ownWayAmong(blockers, this.ledger.connection.caller, key, cureIfOwn) : undefined;
+    const { selfDeadlockAdvice, key = this.ledger.name } = this.#claim;
+    return selfDeadlockAdvice && !turn
+      ? ownWayAmong(blockers, this.ledger.connection.caller, key, selfDeadlockAdvice)
+      : undefined;
   }
 
   #lineIsFull({ blockers }: Place): LockError {

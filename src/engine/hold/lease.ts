@@ -13,14 +13,14 @@ import {
   sleep,
   type StoreTime,
 } from "../../support/time.js";
-import { findHold, renew } from "../record/holds.js";
-import type { Claim } from "../record/kind.js";
 import type { Ledger } from "../commit/ledger.js";
+import { removeAfterRelease } from "../commit/removal.js";
+import { findHold, renew, writerOf } from "../record/holds.js";
+import type { Claim } from "../record/kind.js";
+import type { Hold, State } from "../record/state.js";
 import { warnOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
-import { releaseById, warnOfFailedRelease, withdraw, writerOf } from "./release.js";
-import { removeAfterRelease } from "../commit/removal.js";
-import type { Hold, State } from "../record/state.js";
+import { releaseById, warnOfFailedRelease, withdraw } from "./release.js";
 
 /** One hold on a key. `await using` releases it at the end of the block. */
 export interface Lock extends AsyncDisposable {
@@ -188,7 +188,7 @@ export class Lease<S extends State> implements Lock {
     done.abort();
     const [wasReleasedByWork, deadline] = [this.#leaving.signal.aborted, this.#deadline];
     const hasEnded = await this.release().catch((error: unknown) => {
-      if (!this.#claim.hold.until || this.#claim.mustRelease) throw error;
+      if (!this.#claim.hold.until || this.#claim.releaseRecordsOutcome) throw error;
       warnOfFailedRelease({ key: this.key, log: this.#log }, error);
       return true;
     });
@@ -214,11 +214,10 @@ export class Lease<S extends State> implements Lock {
   }
 
   async #end(operation: Operation, { message = "", removeKey }: ReleaseOptions): Promise<boolean> {
-    const { end, hold, key } = this.#claim;
+    const { end, hold, mayRemoveBranch } = this.#claim;
     const hasEnded = await releaseById(this.#ledger, this.id, end, { ...writerOf(hold), message }, operation);
     if (!hasEnded && !this.#mayHaveReleased) await warnOfLoss(this.#ledger, this.id, operation);
-    // An environment is only a part of its record.
-    if (removeKey && key === undefined) await removeAfterRelease(this.#ledger, operation);
+    if (removeKey && mayRemoveBranch) await removeAfterRelease(this.#ledger, operation);
     return hasEnded;
   }
 

@@ -4,10 +4,10 @@ import { LATEST_ATTEMPT } from "../../github/jobs.js";
 import { wordedError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { DAY, MINUTE, SECOND } from "../../support/time.js";
-import type { Connection } from "../connect.js";
+import type { Wording } from "../../support/wording.js";
+import type { Connection } from "../commit/connection.js";
 import type { Hold } from "../record/state.js";
 import { waitEntries } from "../wait/waiting.js";
-import type { Wording } from "../../support/wording.js";
 
 const DEFAULT_TTL_MS = 5 * MINUTE;
 

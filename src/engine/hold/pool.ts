@@ -2,11 +2,12 @@
 // leaves once, and reads all the heads in one request.
 import { createHash } from "node:crypto";
 import { compareText, settleAll } from "../../support/objects.js";
+import type { Place } from "../record/place.js";
+import type { State, Waiter } from "../record/state.js";
+import { placeOf } from "../wait/line.js";
+import { waitFor, type Look, type Waiting } from "../wait/waiting.js";
 import type { Acquisition } from "./acquisition.js";
 import type { Lease } from "./lease.js";
-import { placeOf, type Place } from "../wait/line.js";
-import type { State, Waiter } from "../record/state.js";
-import { waitFor, type Look, type Waiting } from "../wait/waiting.js";
 
 const POOL_NAME_LENGTH = 8;
 

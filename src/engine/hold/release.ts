@@ -5,12 +5,12 @@ import { describeHolders } from "../../support/holder.js";
 import type { Operation } from "../../support/operation.js";
 import { bestGuess, monotonicNow, SECOND, sleep, type StoreTime } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
-import { fence, holderOf } from "../record/holds.js";
-import type { Claim } from "../record/kind.js";
 import type { Ledger } from "../commit/ledger.js";
+import { fence, holderOf, writerOf } from "../record/holds.js";
+import type { Claim, EndHold } from "../record/kind.js";
+import type { Hold, State, Step } from "../record/state.js";
 import { leave } from "../wait/line.js";
 import { takenHere } from "./own-holds.js";
-import type { Hold, State, Step } from "../record/state.js";
 
 /** The runner allows a cancelled step 7.5 seconds. */
 const WITHDRAWAL_MS = 4 * SECOND;
@@ -22,16 +22,11 @@ const PROMPT_MS = 400;
 /** Only a slow reply leaves the store's time more in doubt than this. */
 const USUAL_DOUBT_MS = 2 * SECOND;
 
-/** Who writes on behalf of a hold. */
-export function writerOf({ actor, message, runUrl, pullRequest }: Who): Who {
-  return { actor, message, runUrl, pullRequest };
-}
-
 /** Answers whether `id` had a hold to end. Afterwards it has no place in line, and no write of its can land. */
 export async function releaseById<S extends State>(
   ledger: Ledger<S>,
   id: string,
-  end: Claim<S>["end"],
+  end: EndHold<S> | undefined,
   by: Who,
   operation: Operation,
 ): Promise<boolean> {

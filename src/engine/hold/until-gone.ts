@@ -1,9 +1,9 @@
 // Waiting for holds to end, without taking one.
-import { holderOf } from "../record/holds.js";
 import type { Ledger } from "../commit/ledger.js";
-import type { Place } from "../wait/line.js";
-import { Pacing } from "../wait/pacing.js";
+import { holderOf } from "../record/holds.js";
+import type { Place } from "../record/place.js";
 import type { Hold, State, View } from "../record/state.js";
+import { Pacing } from "../wait/pacing.js";
 import { waitFor, type Waiting } from "../wait/waiting.js";
 import { ownWayAmong } from "./own-holds.js";
 

@@ -3,21 +3,13 @@ import { formatDuration } from "../../support/duration.js";
 import { describeHolders } from "../../support/holder.js";
 import { formatTime, monotonicNow, SECOND } from "../../support/time.js";
 import type { Words } from "../../support/wording.js";
+import type { Ledger } from "../commit/ledger.js";
+import type { Lifetime } from "../hold/options.js";
 import { findHold, holderOf } from "../record/holds.js";
 import { isReadable, type Claim } from "../record/kind.js";
-import type { Ledger } from "../commit/ledger.js";
-import type { Place } from "../wait/line.js";
-import type { Lifetime } from "../hold/options.js";
+import type { Place } from "../record/place.js";
 import type { Hold, State, View, Waiter } from "../record/state.js";
 import type { Waiting } from "../wait/waiting.js";
-
-/** A kind's words for one hold. */
-export interface Headline {
-  /** Such as `Locked "website"`. */
-  taken: string;
-  /** Such as `it is unlocked`, for a hold that is meant to be ended by other means than a release. */
-  end?: string | undefined;
-}
 
 /** Gathers what there is to say during one acquisition, and says it at the end. */
 export class Announcement<S extends State> {
@@ -36,7 +28,7 @@ export class Announcement<S extends State> {
     this.#waiting = waiting;
     this.#isRenewed = isScoped;
     if (isScoped) this.#releasedWhen = "the work is done";
-    else if (postUnlock && !claim.mustRelease) this.#releasedWhen = "the post step releases it";
+    else if (postUnlock && !claim.releaseRecordsOutcome) this.#releasedWhen = "the post step releases it";
   }
 
   /** They are gathered over several looks, since a death may be put on record before the waiter's turn comes. */

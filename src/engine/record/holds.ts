@@ -6,10 +6,13 @@ import { SECOND, type StoreTime } from "../../support/time.js";
 import type { Waiter } from "../../support/waiter.js";
 import type { Ending, Hold, State, Step } from "./state.js";
 
-/** When each job or run that GitHub has declared over completed, by the id of the hold that is bound to it. */
+/** The holds whose job or run GitHub has declared completed: each hold's id, and the time of completion. */
 export type Completions = ReadonlyMap<string, number>;
 
-/** How a hold ended, if it is proved to be over: by the earliest that the store's clock can be, or by GitHub's word. */
+/**
+ * How a hold ended, if there is proof that it has. There are two proofs: its ttl has passed even by the earliest time
+ * that the store's clock can show, or GitHub has said that its job or run has completed.
+ */
 export function endingOf(
   { id, expiresAt = Infinity }: Hold,
   now: StoreTime,
@@ -21,22 +24,24 @@ export function endingOf(
   return expiresAt <= now.earliest ? { id, by: "expiry", at: expiresAt } : undefined;
 }
 
-/** Never earlier than before: the holder may still be counting on the old time if the reply is lost. */
-export function extended<H extends Hold>(hold: H, ttlMs: number | undefined, now: StoreTime): H {
+/** Starts a hold's ttl from now. The expiry never moves earlier: if the reply is lost, the holder counts on the old one. */
+export function withTtl<H extends Hold>(hold: H, ttlMs: number | undefined, now: StoreTime): H {
   return ttlMs === undefined ? hold : { ...hold, expiresAt: Math.max(hold.expiresAt ?? 0, now.latest + ttlMs) };
 }
 
+/** A new branch's first fencing token is the time in microseconds. */
 export const TOKENS_PER_MS = 1000;
 
 /**
- * A new branch counts on from the time in microseconds, and so from above where a removed one stopped. The reply that
- * showed the branch is dated at most a second before it was made, so that is as far ahead as the time need be.
+ * Tokens rise by one with each hold. A new branch starts from the present time, which is above the last token of any
+ * removed branch of that name. A server's `Date` header is rounded down to the second, so the true time of the reply
+ * that showed the new branch is at most a second after `now.earliest`.
  */
 export function nextFencingToken({ fencingToken }: State, now: StoreTime): number {
   return (fencingToken ?? Math.min(now.latest, now.earliest + SECOND) * TOKENS_PER_MS) + 1;
 }
 
-/** When a commit was made. Its date is the server's word. The writer's own time only adds the fraction of a second. */
+/** When a commit was made. The server dates it to the second, and the time that its writer noted adds the fraction. */
 export function timeOf({ date }: { date: number }, written: number): number {
   return written >= date && written < date + SECOND && date % SECOND === 0 ? written : date;
 }
@@ -45,7 +50,7 @@ export function findHold<S extends State>({ holders }: S, id: string): S["holder
   return holders.find((hold) => hold.id === id);
 }
 
-/** lock-action gives up its unlock if the head moves, so nothing is written over its hold. */
+/** Whether lock-action holds the key. Its unlock fails if the head has moved, so nobody may write until then. */
 export function isHeldByAnotherTool({ holders }: State): boolean {
   return holders.some((hold) => hold.id === undefined);
 }
@@ -56,7 +61,7 @@ export function renew<S extends State>(
   ttlMs: number,
   by: Who,
 ): Step<S> {
-  const holders = state.holders.map((hold) => (hold.id === id ? extended(hold, ttlMs, now) : hold));
+  const holders = state.holders.map((hold) => (hold.id === id ? withTtl(hold, ttlMs, now) : hold));
   return { state: { ...state, holders }, change: { event: "renew", by, id } };
 }
 
@@ -64,12 +69,17 @@ export function without<S extends State>(state: S, holds: Hold[]): S {
   return { ...state, holders: state.holders.filter((hold) => !holds.includes(hold)) };
 }
 
-/** Changes nothing, but moves the head, so that no earlier write can land any more. */
+/** A commit that changes nothing but the head. A write that was built on an earlier head can then no longer land. */
 export function fence<S extends State>(state: S, by: Who): Step<S> {
   return { state, change: { event: "fence", by } };
 }
 
-/** A hold as callers see it. */
+/** The author of a commit that is written on behalf of a hold. */
+export function writerOf({ actor, message, runUrl, pullRequest }: Who): Who {
+  return { actor, message, runUrl, pullRequest };
+}
+
+/** A hold as the public API shows it. */
 export function holderOf(hold: Hold): Holder {
   const { actor, message, acquiredAt = 0, id, owner, runUrl, pullRequest, expiresAt, fencingToken } = hold;
   return defined({
@@ -85,7 +95,7 @@ export function holderOf(hold: Hold): Holder {
   });
 }
 
-/** A waiter as callers see it. */
+/** A waiter as the public API shows it. */
 export function waiterOf(waiter: State["line"][number]): Waiter {
   const { id, actor, runUrl, since, priority = 0 } = waiter;
   const shared = "shared" in waiter && waiter.shared === true;

@@ -1,22 +1,25 @@
-// What a kind tells the engine. A kind is a codec and pure rules; the engine does all input, output and timing.
+// What a kind of record tells the engine. A kind is a codec and pure rules; the engine does all input, output and timing.
 import type { Who } from "../../ci/caller.js";
 import type { Commit } from "../../store/store.js";
 import type { LockError } from "../../support/errors.js";
+import type { Holder } from "../../support/holder.js";
 import type { Operation } from "../../support/operation.js";
-import type { Ledger } from "../commit/ledger.js";
-import type { Place, Seating } from "../wait/line.js";
+import type { Wording } from "../../support/wording.js";
+import type { CapacityRules, Place } from "./place.js";
 import type { Hold, State, Step, View, Waiter } from "./state.js";
 import type { Story } from "./story.js";
-import type { Wording } from "../../support/wording.js";
-import type { Headline } from "../notices/announcement.js";
 
-/** A commit that could be read. */
+/** A commit whose record could be read. */
 export interface Entry<S extends State> extends Step<S> {
   date: number;
 }
 
+/** A commit whose record could not be read. */
 export interface Unreadable {
-  /** `corrupt` is a damaged record of this kind. `foreign` (files, another kind) and `newer` are never written to. */
+  /**
+   * `corrupt` is a damaged record of this kind, which a forced release may replace. Nothing is ever written over
+   * `foreign` (files, or another kind's record) or `newer` (a later format).
+   */
   kind: "corrupt" | "foreign" | "newer";
   problem: string;
 }
@@ -25,54 +28,86 @@ export function isReadable<S extends State>(record: Entry<S> | Unreadable): reco
   return "state" in record;
 }
 
-/** One kind of record: a lock, the deploy locks, a queue or a sequence. */
-export interface Kind<S extends State> extends Seating {
+/** One kind of record, such as a key's. */
+export interface Kind<S extends State> extends CapacityRules {
   name: string;
   /** The state of a branch that does not exist. */
   empty: S;
-  /** What to do about a corrupt record. */
-  cure: string;
+  /** Tells the user how to repair a corrupt record. */
+  repairAdvice: string;
   decode(commit: Commit): Entry<S> | Unreadable;
-  /** The commit's message, which must contain `commitId`. Undefined if there is no room for what the step adds. */
+  /** Makes the commit's message, which must contain `commitId`. Undefined if the record would grow too large. */
   encode(step: Step<S>, commitId: string, name: string): string | undefined;
-  /** Fills in, from earlier commits, what a head that another tool wrote has left out. */
-  recover?(ledger: Ledger<S>, head: Commit, state: S, operation: Operation, isThorough: boolean): Promise<S>;
-  /** What the record must be kept for, though nobody holds or waits. */
-  keepsFor?(state: S): string | undefined;
-  /** A hold that stands for the whole record: once it has ended, the record may go whatever it says. */
-  lifeOf?(state: S): Hold | undefined;
-  /** What its commits meant. */
+  /** Fills in, from earlier commits, the fields that another tool left out when it wrote `head`. */
+  recover?(past: Past<S>, head: Commit, state: S, operation: Operation, needsFullHistory: boolean): Promise<S>;
+  /** Why the branch must not be removed, though nobody holds or waits. */
+  reasonToKeep?(state: S): string | Wording | undefined;
+  /** The run that the whole record belongs to, as a hold. Once that run is over, the branch may be removed. */
+  owningRun?(state: S): Hold | undefined;
+  /** What the kind's commits meant, for history and audit. */
   story: Story<S>;
 }
 
-/** One caller's request for a hold, and the rules by which it is granted. */
+/** A record's earlier commits, for {@link Kind.recover}. */
+export interface Past<S extends State> {
+  readonly name: string;
+  readonly branch: { log(operation: Operation, options: { from: string }): AsyncIterable<Commit> };
+  recordOf(commit: Commit): Entry<S> | Unreadable;
+  unreadable(record: Unreadable): LockError;
+}
+
+/** One caller's request for a hold, with the kind's rules for granting it. */
 export interface Claim<S extends State> {
-  /** As it will be stored, but for its times and its token. */
+  /** The hold as it will be stored, without its times and its fencing token. */
   hold: Hold & { id: string };
-  /** As it will stand in line, but for its times. */
+  /** The caller's entry in the line, without its times. */
   waiter: Omit<Waiter, "since">;
-  /** What the caller knows it by, where that is not the record's name. */
+  /** The name that the caller knows the hold by, where that is not the record's. An environment's is one. */
   key?: string | undefined;
   ttlMs?: number | undefined;
-  /** Its rules need all that earlier commits remember. */
-  isThorough?: boolean;
-  /** Its release records the outcome of its work, so the end of its job cannot stand in for that. */
-  mustRelease?: boolean;
-  /** Why waiting is of no use: it will never get in, or, with `"moot"`, there is nothing to take. */
+  /** The rules need all that {@link Kind.recover} can find, however far back that is. */
+  needsFullHistory?: boolean;
+  /** The release records how the work ended. So it must not be left to the end of the job, which records nothing. */
+  releaseRecordsOutcome?: boolean;
+  /** The branch serves nothing but this key, so a release may remove it. */
+  mayRemoveBranch?: boolean;
+
+  /** Why waiting is of no use: an error if the claim can never be granted, or `"moot"` if there is nothing to take. */
   refusal?(view: View<S>): LockError | "moot" | undefined;
-  /** Where it stands. `inLine` is its place by the order of arrival. */
-  placeIn(view: View<S>, inLine: Place): Place;
-  /** Adds it to those who wait. Without this it stands in no line. */
-  join?(view: View<S>, waiter: Waiter): Step<S>;
-  /** Runs just before it enters. Answers any holds that are in its way, and that the record does not have. */
-  prepare?(state: S, operation: Operation): Promise<Hold[]>;
-  enter(view: View<S>, hold: Hold & { id: string }): Step<S>;
-  /** Ends its hold. Undefined if it has none. Without this, a failed acquisition is not undone. */
-  end?: (state: S, by: Who) => Step<S> | undefined;
-  /** What the log calls its hold, in the state that has it. */
+  /** Where the caller stands. `byArrival` is its place in a plain first-come, first-served line. */
+  placeIn(view: View<S>, byArrival: Place): Place;
+  /** Adds the caller to the line. */
+  join(view: View<S>, waiter: Waiter): Step<S>;
+  /** Runs just before each try to take the hold, and may find an obstacle that the record does not show. */
+  prepare?(state: S, operation: Operation): Promise<Obstacle | undefined>;
+  /** Adds the hold to the record. */
+  take(view: View<S>, hold: Hold & { id: string }): Step<S>;
+  /** Ends the hold. Without this, the engine does not undo a failed acquisition. */
+  end?: EndHold<S>;
+
+  /** What the log calls the hold, given the state that has it. */
   headline(state: S): Headline;
-  /** Advice for a caller whose own hold is in its way. Without this, its hold is never taken for the caller's own. */
-  cureIfOwn?: Wording | undefined;
-  /** What is in its way, for an error, and for the log where that is to read otherwise. */
+  /** Says what keeps the caller waiting: `status` for an error, and `progress` where the log is to read otherwise. */
   describe(state: S, place: Place): { status: string; progress?: string };
+  /** Advice for a caller who waits for a hold of its own. Without this, the engine does not look for that mistake. */
+  selfDeadlockAdvice?: Wording | undefined;
+}
+
+/** Makes the commit that ends one acquisition's hold. Undefined if the state does not have that hold. */
+export type EndHold<S extends State> = (state: S, by: Who) => Step<S> | undefined;
+
+/** Something outside the record that keeps a caller waiting, such as another tool's lock. */
+export interface Obstacle {
+  status: string;
+  holders: Holder[];
+  /** How long to wait before the next poll. */
+  pauseMs: number;
+}
+
+/** A kind's words for a hold that has been taken. */
+export interface Headline {
+  /** Such as `Locked "website"`. */
+  taken: string;
+  /** Such as `it is unlocked`, for a hold that is meant to end by other means than a release. */
+  end?: string | undefined;
 }

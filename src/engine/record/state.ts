@@ -12,13 +12,13 @@ export interface Mode {
 export interface Hold extends Who, Mode {
   /** Absent for a hold that another tool took. */
   id?: string | undefined;
-  /** In a lock's record, absent until the commit that takes it has its date. */
+  /** In a key's record this is the date of the commit that takes the hold, and so absent until that has landed. */
   acquiredAt?: number | undefined;
-  /** When it was last asked for, where its owner has asked for it again. */
+  /** When the owner last asked for the hold again, as by locking an environment twice. */
   repeatedAt?: number | undefined;
   expiresAt?: number | undefined;
   fencingToken?: number | undefined;
-  /** The hold ends with this job of the run at `runUrl`, or without a job, with this attempt of it. */
+  /** Binds the hold to the run at `runUrl`. The hold ends with `job`, or if there is none, with this attempt of the run. */
   until?: { attempt: number; job?: number | undefined } | undefined;
 }
 
@@ -26,40 +26,40 @@ export interface Waiter extends Mode {
   id: string;
   actor?: string | undefined;
   runUrl?: string | undefined;
-  /** Its job, where GitHub can be asked about that. */
+  /** The waiter's job, so that others can ask GitHub whether the waiter is still alive. */
   job?: number | undefined;
-  /** Names the pool that it waits for, of which this record is the first. */
+  /** For a waiter who takes any key of a pool: the pool's name. The pool's first key keeps its line. */
   pool?: string | undefined;
-  /** How many records that pool has. */
+  /** How many keys that pool has. */
   poolSize?: number | undefined;
   priority?: number | undefined;
-  /** When it first looked. This orders the line, so that a lost race to join costs no place. */
+  /** The time of the waiter's first poll. The line is in this order, so a lost race to join costs no place. */
   since: number;
-  /** How long after `since` it will have given up, whether or not it could say so. */
+  /** The waiter's timeout, from `since`. After it the entry counts for nothing, even if nobody has removed it. */
   waitMs?: number | undefined;
-  /** It will have looked again by then, however far back it stood when it began its pause. */
+  /** The waiter will have polled again by this time. It may still be in a long sleep that it began further back. */
   due?: number | undefined;
 }
 
 export interface State {
-  /** The name as it was given, where the branch has only a digest of it. */
+  /** The record's name as the user gave it, where the branch's name has only a digest of that. */
   name?: string | undefined;
   /** Oldest first. */
   holders: Hold[];
   line: Waiter[];
-  /** The last token given out. */
+  /** The last fencing token given out. */
   fencingToken?: number | undefined;
   /** When the record was written. It rises with every commit. */
   at: number;
-  /** When a waiter last gained room to enter. Absent until the commit that makes the room has its date. */
+  /** When room last opened for a waiter. The commit that opens the room leaves this out, and its date is used. */
   openSince?: number | undefined;
-  /** When a hold last began. */
+  /** When the newest hold was taken. */
   takenAt?: number | undefined;
-  /** How long the last turns before that took, newest first, while there was a line. */
+  /** While there is a line: how long the turns before that hold took, newest first. */
   recentMs?: number[] | undefined;
-  /** While there is a line: the writes spent on the record in the last hour, by when they fell. */
+  /** While there is a line: how many writes the record took in the last hour. See `wait/write-count.ts`. */
   writes?: Record<string, number> | undefined;
-  /** Fields that a later release wrote, beside and inside the kind's own. They are carried along. */
+  /** Fields that a later release wrote, beside and inside the kind's own. Every commit carries them along. */
   unknown?: { outer: object; inner: object } | undefined;
 }
 
@@ -74,26 +74,29 @@ export type EndedBy = "holder" | "other" | "expiry" | "run-ended";
 export interface Ending {
   id: string;
   by: EndedBy;
-  /** Where that was before the commit that records it. */
+  /** When the hold ended, where that was before the commit that records it. */
   at?: number | undefined;
 }
 
 /** What one commit did. */
 export interface Change {
-  /** One of the kind's own, or `wait`, `leave`, `renew`, `expire`, `branch` for a branch's first commit, or `fence`. The last two change nothing. */
+  /**
+   * One of the kind's own events, or one of the engine's: `wait`, `leave`, `renew` and `expire`, and two that change
+   * nothing: `branch` for a branch's first commit, and `fence`.
+   */
   event: string;
   by: Who;
-  /** The acquisition concerned. */
+  /** The id of the acquisition that the commit is about. */
   id?: string | undefined;
   waitedMs?: number | undefined;
   ended?: Ending[] | undefined;
   /** Every hold that is gone, and is not in `ended`, was forced out. */
   forced?: boolean | undefined;
-  /** The writer's job, where it ended holds that it did not name. */
+  /** The writer's job, where the commit ends holds by force or by owner. */
   job?: number | undefined;
-  /** A recipe's: what the event concerns, for the headline. */
+  /** For a recipe: what the event is about, for the commit's headline. */
   subject?: string | undefined;
-  /** A recipe's: what stands in this commit only. */
+  /** For a recipe: data that only this commit stores, such as a job's payload. */
   details?: Record<string, unknown> | undefined;
 }
 
@@ -115,7 +118,7 @@ const integer = v.optional(Integer);
 const time = v.optional(Timestamp);
 const who = { actor: v.string(), message: v.optional(v.string(), ""), runUrl: text, pullRequest: integer };
 
-/** The stored fields of each of those, for a kind to build its schema from. */
+/** The schemas of the stored fields, from which each kind builds its own. */
 export const STORED = {
   who,
   hold: {

@@ -2,44 +2,15 @@
 import type { Who } from "../../ci/caller.js";
 import { groupBy } from "../../support/objects.js";
 import { SECOND } from "../../support/time.js";
+import type { CapacityRules, Place } from "../record/place.js";
+import type { State, Step, View, Waiter } from "../record/state.js";
 import { longestPauseMs, turnMs, turnsBefore } from "./pauses.js";
-import type { Hold, Mode, State, Step, View, Waiter } from "../record/state.js";
 
 /** How long the first waiter has to claim a key that has room for it, once it is due to have looked. */
 const GRACE_MS = 10 * SECOND;
 /** Between the turns of waiters who may each pass over those ahead: time for one to claim before the next. */
 const STAGGER_MS = 5 * SECOND;
 const RECENT_TURNS = 8;
-
-/** Who can hold together. */
-export interface Seating {
-  /** Whether `mode` can enter beside `holders`. This alone is what keeps holders apart. */
-  hasRoom(holders: Mode[], mode: Mode): boolean;
-  /** How many of this mode can hold together. By default one. */
-  capacityOf?(mode: Mode): number;
-  /** Names the line in which `mode` stands beside these holders, where a record has more than one. */
-  lineOf?(holders: Mode[], mode: Mode): string;
-}
-
-/** Where one caller stands. */
-export interface Place {
-  /** The holds in its way. */
-  blockers: Hold[];
-  /** The waiters who come first. */
-  ahead: Waiter[];
-  isInLine: boolean;
-  /** As others see it there. */
-  own?: Waiter | undefined;
-  /** Its place is kept for it even before it has joined. */
-  isKept?: boolean;
-  /** Its joining does not wait for a crowd to thin. */
-  mustJoin?: boolean;
-  /** When it may enter if nothing changes, and whom it then passes over. Absent if only a change helps. */
-  turn?: { at: number; passed: Waiter[] } | undefined;
-}
-
-/** The turn of one who need not wait. */
-export const AT_ONCE = { at: 0, passed: [] };
 
 /** How many stand ahead of `waiter`, or would if it joined now. */
 function indexIn(line: Waiter[], waiter: Waiter): number {
@@ -54,23 +25,23 @@ function indexIn(line: Waiter[], waiter: Waiter): number {
 }
 
 /** The state once for each of its lines, with no waiter of another. */
-function linesOf(seating: Seating, state: State): Map<string, State> {
-  const lines = groupBy(state.line, (waiter) => seating.lineOf?.(state.holders, waiter) ?? "");
+function linesOf(rules: CapacityRules, state: State): Map<string, State> {
+  const lines = groupBy(state.line, (waiter) => rules.lineOf?.(state.holders, waiter) ?? "");
   return new Map([...lines].map(([name, line]) => [name, { ...state, line }]));
 }
 
 /** The grace of those ahead counts from no earlier than `notBefore`. */
-export function placeOf(seating: Seating, whole: State, waiter: Waiter, notBefore?: number): Place {
-  const state = linesOf(seating, whole).get(seating.lineOf?.(whole.holders, waiter) ?? "") ?? { ...whole, line: [] };
+export function placeOf(rules: CapacityRules, whole: State, waiter: Waiter, notBefore?: number): Place {
+  const state = linesOf(rules, whole).get(rules.lineOf?.(whole.holders, waiter) ?? "") ?? { ...whole, line: [] };
   const { holders, line } = state;
   const ahead = line.slice(0, indexIn(line, waiter));
   const own = line[ahead.length]?.id === waiter.id ? line[ahead.length] : undefined;
   const place = { blockers: holders, ahead, own, isInLine: own !== undefined };
-  if (!seating.hasRoom(holders, waiter)) return place;
+  if (!rules.hasRoom(holders, waiter)) return place;
   // It need not pass over those who can enter beside it.
   let passed = ahead.length;
-  while (passed > 0 && seating.hasRoom([...holders, ...ahead.slice(passed - 1)], waiter)) passed--;
-  const at = passed === 0 ? 0 : lapseTimes(seating, state, notBefore)[passed - 1];
+  while (passed > 0 && rules.hasRoom([...holders, ...ahead.slice(passed - 1)], waiter)) passed--;
+  const at = passed === 0 ? 0 : lapseTimes(rules, state, notBefore)[passed - 1];
   return at === undefined ? place : { ...place, turn: { at, passed: ahead.slice(0, passed) } };
 }
 
@@ -89,12 +60,12 @@ export function leave<S extends State>(state: S, id: string, by: Who): Step<S> |
 
 /** The line once `id` has had its turn: without it and those whom it passed over, and with the length of the turn before. */
 export function served<S extends State>(
-  seating: Seating,
+  rules: CapacityRules,
   { state, now }: View<S>,
   id: string,
   passed: Waiter[],
 ): Pick<S, "line" | "takenAt" | "recentMs"> {
-  const lastMs = busyMs(seating, state, now.earliest);
+  const lastMs = busyMs(rules, state, now.earliest);
   return {
     line: state.line.filter((waiter) => waiter.id !== id && !passed.some((each) => each.id === waiter.id)),
     takenAt: now.earliest,
@@ -106,27 +77,27 @@ export function served<S extends State>(
 }
 
 /** For how long the key had no room after it was last taken. Time lost to a sleeping waiter does not count. */
-function busyMs(seating: Seating, { holders, line: [first], takenAt, openSince }: State, now: number): number {
-  const until = first && seating.hasRoom(holders, first) ? (openSince ?? now) : now;
+function busyMs(rules: CapacityRules, { holders, line: [first], takenAt, openSince }: State, now: number): number {
+  const until = first && rules.hasRoom(holders, first) ? (openSince ?? now) : now;
   return Math.max(0, until - (takenAt ?? until));
 }
 
-export function turnMsOf(seating: Seating, state: State, now: number): number {
-  return turnMs(state.recentMs, busyMs(seating, state, now), state.line.length);
+export function turnMsOf(rules: CapacityRules, state: State, now: number): number {
+  return turnMs(state.recentMs, busyMs(rules, state, now), state.line.length);
 }
 
 /** The longest pause between looks of each waiter in one line. One with a job is taken to watch the one ahead. */
-function longestPauses(seating: Seating, state: State, now: number, line = state.line): number[] {
-  const turn = turnMsOf(seating, state, now);
+function longestPauses(rules: CapacityRules, state: State, now: number, line = state.line): number[] {
+  const turn = turnMsOf(rules, state, now);
   return line.map((waiter, index) => {
-    const capacity = (seating.capacityOf?.(waiter) ?? 1) * (waiter.poolSize ?? 1);
+    const capacity = (rules.capacityOf?.(waiter) ?? 1) * (waiter.poolSize ?? 1);
     const isWatching = waiter.job !== undefined && line[index - 1]?.job !== undefined;
     return longestPauseMs(turnsBefore(index, capacity), turn, isWatching);
   });
 }
 
 export function longestPauseAt(
-  seating: Seating,
+  rules: CapacityRules,
   state: State,
   { ahead, own }: Place,
   now: number,
@@ -134,16 +105,16 @@ export function longestPauseAt(
 ): number {
   // One who has not joined is taken to want what the one ahead does.
   const waiter = { ...(own ?? ahead.at(-1)), id: "", since: 0, job: isWatching ? own?.job : undefined };
-  return longestPauses(seating, state, now, [...ahead, waiter]).at(-1) ?? 0;
+  return longestPauses(rules, state, now, [...ahead, waiter]).at(-1) ?? 0;
 }
 
 /** When each waiter may be passed over, for those at the front who have room and do not come. */
-function lapseTimes(seating: Seating, state: State, notBefore = 0): number[] {
+function lapseTimes(rules: CapacityRules, state: State, notBefore = 0): number[] {
   const openSince = Math.max(state.openSince ?? state.at, notBefore);
-  const pauses = longestPauses(seating, state, openSince);
+  const pauses = longestPauses(rules, state, openSince);
   const times: number[] = [];
   for (const [place, waiter] of state.line.entries()) {
-    if (!seating.hasRoom(state.holders, waiter)) break;
+    if (!rules.hasRoom(state.holders, waiter)) break;
     const hasLookedBy = Math.max(waiter.due ?? 0, openSince + (pauses[place] ?? 0));
     times.push(Math.max(hasLookedBy + GRACE_MS, (times.at(-1) ?? 0) + STAGGER_MS));
   }
@@ -151,16 +122,16 @@ function lapseTimes(seating: Seating, state: State, notBefore = 0): number[] {
 }
 
 /** The waiters who have not missed their turn. */
-export function stillWaiting<S extends State>(seating: Seating, { state, now }: View<S>): S["line"] {
-  const lapsed = [...linesOf(seating, state).values()].flatMap((each) =>
-    each.line.slice(0, lapseTimes(seating, each).filter((time) => time <= now.earliest).length),
+export function stillWaiting<S extends State>(rules: CapacityRules, { state, now }: View<S>): S["line"] {
+  const lapsed = [...linesOf(rules, state).values()].flatMap((each) =>
+    each.line.slice(0, lapseTimes(rules, each).filter((time) => time <= now.earliest).length),
   );
   return state.line.filter((waiter) => !lapsed.includes(waiter));
 }
 
 /** Without the waiters whose wait is over. One that was killed, or lost its race to leave, then holds nobody up. */
 export function withoutGone<S extends State>(
-  seating: Seating,
+  rules: CapacityRules,
   state: S,
   now: number,
   jobEndOf: (waiter: Waiter) => number,
@@ -169,20 +140,20 @@ export function withoutGone<S extends State>(
   const ends = state.line.map(endOf).filter((end) => end <= now);
   if (ends.length === 0) return state;
   const after = { ...state, line: state.line.filter((waiter) => endOf(waiter) > now) };
-  return withDueTimes(seating, state, after, Math.max(...ends));
+  return withDueTimes(rules, state, after, Math.max(...ends));
 }
 
 /** Whether a waiter has room in `after` that it lacked in `before`. Its grace counts from that moment. */
-export function hasOpened(seating: Seating, before: State, after: State): boolean {
-  return after.line.some((each) => seating.hasRoom(after.holders, each) && !seating.hasRoom(before.holders, each));
+export function hasOpened(rules: CapacityRules, before: State, after: State): boolean {
+  return after.line.some((each) => rules.hasRoom(after.holders, each) && !rules.hasRoom(before.holders, each));
 }
 
 /** A waiter that moves up may be in the middle of the long pause of its old place. This records until when. */
-export function withDueTimes<S extends State>(seating: Seating, before: State, after: S, now: number): S {
+export function withDueTimes<S extends State>(rules: CapacityRules, before: State, after: S, now: number): S {
   const pausesIn = (state: State): Map<string, number> => {
     const byId = new Map<string, number>();
-    for (const each of linesOf(seating, state).values())
-      longestPauses(seating, each, now).forEach((pauseMs, place) => byId.set(each.line[place]?.id ?? "", pauseMs));
+    for (const each of linesOf(rules, state).values())
+      longestPauses(rules, each, now).forEach((pauseMs, place) => byId.set(each.line[place]?.id ?? "", pauseMs));
     return byId;
   };
   const [oldPauses, newPauses] = [pausesIn(before), pausesIn(after)];

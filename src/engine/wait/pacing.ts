@@ -1,13 +1,14 @@
 // When one waiter looks, asks and writes. `pauses.ts` has the model, `crowd.ts` the rationing of writes, and
 // `questions.ts` the asking. This applies them to where the waiter stands, and to what is left of the budget.
 import { clamp, jitter, monotonicNow, SECOND } from "../../support/time.js";
-import { Joining, writableAt } from "./crowd.js";
 import type { Ledger } from "../commit/ledger.js";
-import { longestPauseAt, turnMsOf, type Place } from "./line.js";
 import type { Question } from "../commit/liveness.js";
+import type { Place } from "../record/place.js";
+import type { State, View } from "../record/state.js";
+import { Joining, writableAt } from "./crowd.js";
+import { longestPauseAt, turnMsOf } from "./line.js";
 import { billedPauseMs, NEXT_PAUSE_MS, nextPauseMs, watchIntervalMs } from "./pauses.js";
 import { Questions } from "./questions.js";
-import type { State, View } from "../record/state.js";
 import type { Pause, Waiting } from "./waiting.js";
 
 /** The share of the hourly budgets that a waiter leaves to releases and to other workflows. The next has first call. */
@@ -90,10 +91,7 @@ export class Pacing<S extends State> {
       this.#behindPauseMs(view, place, watched !== undefined),
     );
     const putOff = place.isInLine ? undefined : this.#joining.putOff;
-    const ms =
-      putOff?.isAway && !place.isKept
-        ? putOff.ms
-        : Math.min(this.#untilTurnMs(view, place, usualMs), putOff?.ms ?? Infinity);
+    const ms = putOff?.isAway ? putOff.ms : Math.min(this.#untilTurnMs(view, place, usualMs), putOff?.ms ?? Infinity);
 
     const isNext = ahead === 0;
     waiting.reserve = isNext ? RESERVE.next : RESERVE.behind;

@@ -1,9 +1,9 @@
 // Whom one waiter asks GitHub about, and when. A job's record is billed the first time and after each of its steps.
 import { MINUTE, SECOND } from "../../support/time.js";
-import type { Place } from "./line.js";
 import { jobOf, type Liveness, type Question } from "../commit/liveness.js";
-import { NEXT_PAUSE_MS, questionIntervalMs, WATCH_MS } from "./pauses.js";
+import type { Place } from "../record/place.js";
 import type { State, View, Waiter } from "../record/state.js";
+import { NEXT_PAUSE_MS, questionIntervalMs, WATCH_MS } from "./pauses.js";
 import type { Waiting } from "./waiting.js";
 
 /** How often a long wait asks about a holder's run as well as its job. Nobody goes longer without asking about a holder. */

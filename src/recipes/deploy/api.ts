@@ -1,16 +1,17 @@
 import * as v from "valibot";
 import { whoIs, type Who } from "../../ci/caller.js";
 import { readEvent } from "../../ci/context.js";
-import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
-import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
+import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
+import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
 import { noteForPostStep, postStepEntries, releasePending, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { releaseAll, releaseById } from "../../engine/hold/release.js";
-import { beginWaiting, type Waiting } from "../../engine/wait/waiting.js";
 import { waitUntilGone } from "../../engine/hold/until-gone.js";
+import type { Obstacle } from "../../engine/record/kind.js";
+import { beginWaiting, type Waiting } from "../../engine/wait/waiting.js";
 import { keysOf } from "../../lock/acquire.js";
 import type { AcquireOptions } from "../../lock/options.js";
 import { LOCK } from "../../lock/rules.js";
@@ -21,13 +22,13 @@ import * as input from "../../support/input.js";
 import type { Operation } from "../../support/operation.js";
 import { spelledLike } from "../../support/spelling.js";
 import { commitId } from "../deployments/order.js";
-import { readBranchDeployLocks } from "./branch-deploy.js";
+import { obstacleAmong, readBranchDeployLocks } from "./branch-deploy.js";
 import { serveComment, type Commenter, type CommentResult } from "./comments.js";
 import { parseEnvironment, parseGrammar, type LockCommandOptions } from "./lock-command.js";
 import { recorded, recordPending } from "./outcome.js";
 import { projectOf, promotionOf, type Promotion } from "./promotion.js";
 import type { DeployHold, DeployState } from "./record.js";
-import { claimOf, DEPLOY, endOwnHold, obstaclesTo, remove } from "./rules.js";
+import { claimOf, DEPLOY, endOwnHold, remove } from "./rules.js";
 import {
   deployLockOf,
   describeObstacles,
@@ -147,8 +148,8 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
     waiting: Waiting,
     options: AcquisitionOptions = {},
   ): Promise<{ lease: Lease<DeployState>; taken: DeployHold; all: DeployHold[] }> {
-    const prepare = async (): Promise<DeployHold[]> =>
-      obstaclesTo(wanted, await foreignLocks(wanted.environment, waiting));
+    const prepare = async (): Promise<Obstacle | undefined> =>
+      obstacleAmong(await foreignLocks(wanted.environment, waiting), wanted);
     const acquisition = new Acquisition(ledger, { ...claimOf(wanted, ttlMs), prepare }, waiting, options);
     const lease = (await acquire(acquisition)) as Lease<DeployState>;
     const { holders } = ledger.view().state;

@@ -1,9 +1,17 @@
 // The `lock.json` locks of github/branch-deploy and github/lock. They are read, never written.
 import * as v from "valibot";
+import { holderOf } from "../../engine/record/holds.js";
+import type { Obstacle } from "../../engine/record/kind.js";
 import type { GitHubClient } from "../../github/client.js";
 import { readFile } from "../../github/repository.js";
 import type { Operation } from "../../support/operation.js";
+import { SECOND } from "../../support/time.js";
 import type { DeployHold } from "./record.js";
+import { obstaclesTo } from "./rules.js";
+import { describeObstacles } from "./status.js";
+
+/** Every read of these locks uses rate limit, even if nothing has changed. So a waiter reads them seldom. */
+const POLL_MS = 30 * SECOND;
 
 const LockFile = v.pipe(
   v.string(),
@@ -50,4 +58,11 @@ export async function readBranchDeployLocks(
     ];
   });
   return (await Promise.all(locks)).flat();
+}
+
+/** What these locks mean for a caller who wants a hold. Undefined if none of them keeps it out. */
+export function obstacleAmong(locks: DeployHold[], wanted: DeployHold): Obstacle | undefined {
+  const blockers = obstaclesTo(wanted, locks);
+  if (blockers.length === 0) return undefined;
+  return { status: describeObstacles(blockers), holders: blockers.map(holderOf), pauseMs: POLL_MS };
 }

@@ -1,10 +1,10 @@
 // Who may lock, freeze and deploy, and what each does to the record. Pure functions.
 import type { Who } from "../../ci/caller.js";
-import { findHold, nextFencingToken, without } from "../../engine/record/holds.js";
+import { findHold, nextFencingToken, without, writerOf } from "../../engine/record/holds.js";
 import type { Claim, Kind } from "../../engine/record/kind.js";
-import { AT_ONCE, join } from "../../engine/wait/line.js";
-import { writerOf } from "../../engine/hold/release.js";
+import { AT_ONCE } from "../../engine/record/place.js";
 import { UNUSED, type Step } from "../../engine/record/state.js";
+import { join } from "../../engine/wait/line.js";
 import { bestGuess } from "../../support/time.js";
 import { codec, type DeployHold, type DeployMode, type DeployState } from "./record.js";
 import { describeObstacles } from "./status.js";
@@ -48,7 +48,7 @@ export function claimOf(wanted: DeployHold, ttlMs: number | undefined): Claim<De
 
     join: ({ state }, joining) => join(state, joining, writerOf(wanted)),
 
-    enter({ state, now }, { expiresAt }) {
+    take({ state, now }, { expiresAt }) {
       // Locking again keeps the time, and the reason and pull request unless there are new ones.
       const before = state.holders.find((held) => held.environment === environment && held.sticky === sticky);
       const fencingToken = sticky ? undefined : nextFencingToken(state, now);
@@ -76,7 +76,7 @@ export function claimOf(wanted: DeployHold, ttlMs: number | undefined): Claim<De
             taken: `Locked "${environment}" for ${sticky ? owner : "a deployment"}`,
             end: sticky ? "it is unlocked" : undefined,
           },
-    cureIfOwn: sticky ? undefined : () => " An environment has one deployment at a time, so do not nest them.",
+    selfDeadlockAdvice: sticky ? undefined : () => " An environment has one deployment at a time, so do not nest them.",
     describe: (_, { blockers }) => ({
       status:
         describeObstacles(blockers as DeployHold[]) ||

@@ -1,10 +1,10 @@
 // What creating, starting and ending a job do to a queue. Pure functions.
 import type { Who } from "../../ci/caller.js";
-import { holderOf } from "../../engine/record/holds.js";
+import { holderOf, writerOf } from "../../engine/record/holds.js";
 import type { Claim, Kind } from "../../engine/record/kind.js";
-import { AT_ONCE, join } from "../../engine/wait/line.js";
-import { writerOf } from "../../engine/hold/release.js";
+import { AT_ONCE } from "../../engine/record/place.js";
 import { UNUSED, type Hold, type Step } from "../../engine/record/state.js";
+import { join } from "../../engine/wait/line.js";
 import { describeHolders } from "../../support/holder.js";
 import { bestGuess } from "../../support/time.js";
 import { codec, storePayload, type QueueState } from "./record.js";
@@ -18,7 +18,7 @@ export const QUEUE: Kind<QueueState> = {
   story,
   empty: { ...UNUSED, lastId: 0, jobs: [] },
   hasRoom: (holders) => holders.length === 0,
-  keepsFor: ({ jobs }) => (jobs.length > 0 ? "it has jobs that have not ended" : undefined),
+  reasonToKeep: ({ jobs }) => (jobs.length > 0 ? "it has jobs that have not ended" : undefined),
 };
 
 export function create(state: QueueState, payload: string, by: Who): Step<QueueState> {
@@ -46,12 +46,12 @@ export function claimOf(
     hold,
     waiter: { id: hold.id, actor: hold.actor },
     ttlMs,
-    mustRelease: true,
+    releaseRecordsOutcome: true,
     refusal: ({ state }) => (state.jobs.length === 0 ? "moot" : undefined),
     placeIn: ({ state }, inLine) => (isGoingOn && state.holders.length === 0 ? { ...inLine, turn: AT_ONCE } : inLine),
     join: ({ state }, joining) => join(state, joining, writerOf(hold)),
 
-    enter({ state, now }, entering) {
+    take({ state, now }, entering) {
       const [worker, job] = [{ ...entering, acquiredAt: bestGuess(now) }, state.jobs[0]?.id ?? 0];
       const details = { job, message: message || undefined };
       return {
@@ -66,7 +66,7 @@ export function claimOf(
       taken: `Started job ${jobs[0]?.id ?? 0} of "${name}"`,
       end: "that job is finished or failed",
     }),
-    cureIfOwn: () => " Finish or fail its job before you start the next.",
+    selfDeadlockAdvice: () => " Finish or fail its job before you start the next.",
 
     describe({ jobs }, { blockers }) {
       const worker = describeHolders(blockers.map(holderOf));

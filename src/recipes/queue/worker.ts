@@ -1,18 +1,18 @@
 // Starting a queue's next job, and the loop that runs them all.
 import { whoIs } from "../../ci/caller.js";
-import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
-import type { Claim } from "../../engine/record/kind.js";
-import type { Lease } from "../../engine/hold/lease.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
+import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
+import type { Lease } from "../../engine/hold/lease.js";
 import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
+import type { Claim } from "../../engine/record/kind.js";
 import { beginWaiting } from "../../engine/wait/waiting.js";
 import { hasCode } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import { excerpt, messageOf } from "../../support/text.js";
+import type { Words } from "../../support/wording.js";
 import { loadJob, type Job } from "./jobs.js";
 import type { QueueState } from "./record.js";
 import { claimOf, endOwnJob, type Outcome } from "./rules.js";
-import type { Words } from "../../support/wording.js";
 
 const FAILURE_LENGTH = 200;
 
@@ -43,7 +43,7 @@ export async function startNext(
     // Loaded first, so that nothing can fail once the job is started.
     async prepare({ jobs: [first] }, operation) {
       job = first && (await loadJob(queue, first, operation));
-      return [];
+      return undefined;
     },
     end: (state, by) => endOwnJob(state, hold.id, conclusion.outcome, { ...by, message: conclusion.message }),
   };

@@ -38,7 +38,7 @@ export function claimIdOf({ id, attempt, job }: Pick<Leg, "id" | "attempt" | "jo
 /** `ownRunUrl` is the caller's run, which stands in where the record names none. */
 export function codecFor(
   ownRunUrl: string | undefined,
-): Pick<Kind<SequenceState>, "name" | "cure" | "decode" | "encode"> {
+): Pick<Kind<SequenceState>, "name" | "repairAdvice" | "decode" | "encode"> {
   return codecOf<SequenceState, v.InferOutput<typeof Stored>>({
     name: "sequence",
     schema: Stored,

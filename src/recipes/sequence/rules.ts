@@ -1,9 +1,9 @@
 // Whose turn it is, and what declaring, taking and ending one do to a sequence. Pure functions.
 import { whoIs, type Caller } from "../../ci/caller.js";
-import type { Claim, Kind } from "../../engine/record/kind.js";
 import type { Ruling } from "../../engine/commit/ledger.js";
-import { AT_ONCE } from "../../engine/wait/line.js";
 import { jobOf } from "../../engine/commit/liveness.js";
+import type { Claim, Kind } from "../../engine/record/kind.js";
+import { AT_ONCE } from "../../engine/record/place.js";
 import { UNUSED, type Hold, type Step, type Waiter } from "../../engine/record/state.js";
 import { LATEST_ATTEMPT } from "../../github/jobs.js";
 import { LockError } from "../../support/errors.js";
@@ -20,8 +20,8 @@ export function sequenceKind({ run }: Caller): Kind<SequenceState> {
     story,
     empty: { ...UNUSED, legs: [], onFailure: "stop" },
     hasRoom: (holders) => holders.length === 0,
-    keepsFor: ({ legs }) => (legs.every(isOver) ? undefined : "it has turns that have not ended"),
-    lifeOf: (state) => state.run && { ...state.run, until: { attempt: LATEST_ATTEMPT } },
+    reasonToKeep: ({ legs }) => (legs.every(isOver) ? undefined : "it has turns that have not ended"),
+    owningRun: (state) => state.run && { ...state.run, until: { attempt: LATEST_ATTEMPT } },
   };
 }
 
@@ -117,7 +117,6 @@ export class Turns {
           // Later legs must learn that this one is back, and by which job to tell if it dies.
           isInLine: own.state === "pending" && own.job === job,
           own: waiterOf(own),
-          isKept: true,
           // Until one that is run again has said so, those after it would not wait for it.
           mustJoin: own.state !== "pending",
           turn: blockerOf(legs, id) ? undefined : AT_ONCE,
@@ -125,7 +124,7 @@ export class Turns {
       },
 
       join: ({ state }, { since }) => this.#mark(state, id, "pending", "wait", since),
-      enter: ({ state }) => this.#mark(state, id, "running", "start"),
+      take: ({ state }) => this.#mark(state, id, "running", "start"),
       headline: () => ({ taken: `Took the turn of "${id}" in "${this.#key}"`, end: "the turn is ended" }),
       describe: (state) => {
         const blocker = blockerOf(this.legsOf(state), id);

@@ -1,0 +1,21 @@
+import type { Caller } from "../../ci/caller.js";
+import type { Journal } from "../../ci/saved-state.js";
+import type { GitHubClient } from "../../github/client.js";
+import type { Store } from "../../store/store.js";
+import type { Log } from "../../support/logger.js";
+import type { Liveness } from "./liveness.js";
+
+/**
+ * All that the engine knows of the outside world. `connect` makes one from the caller's options.
+ * @internal
+ */
+export interface Connection {
+  store: Store;
+  caller: Caller;
+  liveness: Liveness;
+  journal: Journal;
+  log: Log;
+  keyPrefix: string | undefined;
+  /** Throws if there is no token or no repository. */
+  github(): GitHubClient;
+}
