@@ -26,7 +26,7 @@ export async function renewById(key: Key, id: string, ttlMs: number, signal: Abo
       if (!held) return notHolder(key, view.state, id);
       if (held.expiresAt === undefined) return { result: held };
       const write = renew(view, id, ttlMs, whoIs(key.connection.caller));
-      return { result: findHold(write.state, id) ?? held, write, urgentAmong: view.state.holders.length };
+      return { result: findHold(write.state, id) ?? held, write, priorityWriters: view.state.holders.length };
     },
     ASKING,
   );

@@ -143,9 +143,9 @@ export class Ledger<S extends State> {
     if (isHeldByAnotherTool(step.state)) return { result: decision.result };
     // Releasing comes first.
     const { length: holders } = view.state.holders;
-    const urgentAmong = step.state.holders.length < holders ? holders : undefined;
+    const priorityWriters = step.state.holders.length < holders ? holders : undefined;
     return {
-      urgentAmong,
+      priorityWriters,
       ...decision,
       write: (commitId) =>
         this.#encode(complete(this.kind, view, step, this.branch.store.isLimited ? ++this.#tries : 0), commitId),

@@ -1,6 +1,6 @@
 import type { Appended, Commit } from "../../store/store.js";
 
-/** Bounds the search on a branch that was made anew, where the commits sought are gone. */
+/** Ends the search on a branch that was removed and made anew, where the write's parent will never be found. */
 const LONGEST_SEARCH = 1000;
 
 interface Write<T> {
@@ -13,9 +13,9 @@ interface Write<T> {
 }
 
 /**
- * The writes of one call that gave no proof of landing. An error's words settle nothing, since a proxy
- * may have sent the write twice. What does is the commit after the write's parent: it is either that
- * write, or has taken its place for good.
+ * The writes of one call for which the store did not say "landed". An error proves nothing, since a proxy may have
+ * sent the write twice. Only the commit after the write's parent settles a write: that commit either is the write, or
+ * has taken its place for good.
  */
 export class UnsettledWrites<T> {
   landed: { result: T } | undefined;
@@ -29,7 +29,7 @@ export class UnsettledWrites<T> {
     return this.#open.some(({ outcome }) => outcome === "unclear");
   }
 
-  /** A conflict may have been with the write's own first copy. */
+  /** Even a conflict may hide a success: the write may have lost to its own first copy. */
   get mayHaveLanded(): boolean {
     return this.#open.some(({ outcome }) => outcome !== "refused");
   }
@@ -38,12 +38,16 @@ export class UnsettledWrites<T> {
     return this.#open.some(({ outcome, parent }) => outcome === "unclear" && parent === head?.sha);
   }
 
-  /** Whether nothing before `commit` can tell any more. Without a commit: whether there is nothing to ask. */
-  areSettledBy(commit: Commit | undefined): boolean {
-    return this.#open.every(({ parent }) => commit !== undefined && parent === commit.sha);
+  get isEmpty(): boolean {
+    return this.#open.length === 0;
   }
 
-  /** Walks a log, newest first, as far as it can settle anything. Returns its first commit. */
+  /** If every open write was built on `commit`, then no earlier commit can settle one. */
+  areAllBuiltOn(commit: Commit): boolean {
+    return this.#open.every(({ parent }) => parent === commit.sha);
+  }
+
+  /** Walks a log, newest first, for as long as that can settle a write. Returns the log's newest commit. */
   async settle(log: AsyncIterable<Commit>): Promise<Commit | undefined> {
     let [first, walked]: [Commit | undefined, number] = [undefined, 0];
     for await (const commit of log) {
@@ -53,7 +57,7 @@ export class UnsettledWrites<T> {
       );
       if (own) this.landed = { result: own.resultOf(commit) };
       this.#open = own ? [] : this.#open.filter(({ parent }) => parent !== commit.parent);
-      if (this.areSettledBy(commit) || ++walked === LONGEST_SEARCH) break;
+      if (this.areAllBuiltOn(commit) || ++walked === LONGEST_SEARCH) break;
     }
     return first;
   }

@@ -3,6 +3,7 @@ import type { Who } from "../../ci/caller.js";
 import type { Commit } from "../../store/store.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import type { Holder } from "../../support/holder.js";
+import { cleanupAfter } from "../../support/operation.js";
 import { bestGuess, monotonicNow, SECOND } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
 import type { Ledger, Ruling } from "../commit/ledger.js";
@@ -17,12 +18,11 @@ import { waitFor, type Look, type NotYet, type Waiting } from "../wait/waiting.j
 import { Lease, safeTimeLeft } from "./lease.js";
 import { ownWayAmong, takenHere } from "./own-holds.js";
 import { noteForPostStep } from "./post-step.js";
-import { cleaningUp, leaveLine, withdraw } from "./release.js";
+import { leaveLine, withdraw } from "./release.js";
 
 const MAX_WAITERS = 300;
 /** Allowed beyond a waiter's deadline for its last look. */
 const LAST_LOOK_MS = SECOND;
-const LEAVING_MS = 2 * SECOND;
 
 export interface AcquisitionOptions {
   /** Notes the acquisition for a post step, before its first write. */
@@ -131,10 +131,10 @@ export class Acquisition<S extends State> {
     const [{ kind }, { id }] = [this.ledger, this.waiter];
     const rule = (view: View<S>): Ruling<S, undefined> => {
       const state = { ...view.state, ...served(kind, view, id, passed) };
-      return { result: undefined, write: { state, change: { event: "leave", by: this.#by, id } }, urgentAmong: 2 };
+      return { result: undefined, write: { state, change: { event: "leave", by: this.#by, id } }, priorityWriters: 2 };
     };
     try {
-      const operation = cleaningUp(this.waiting, LEAVING_MS);
+      const operation = cleanupAfter(this.waiting);
       if (this.ledger.shows(id)) await this.ledger.update(operation, rule, { from: "known" });
       this.#forget();
     } catch {
@@ -234,12 +234,12 @@ export class Acquisition<S extends State> {
       [this.commit, this.#mayHold] = [commit, true];
     };
     // The first in line has only its grace to enter in.
-    const urgentAmong = isInLine && ahead.length === 0 ? 1 : undefined;
+    const priorityWriters = isInLine && ahead.length === 0 ? 1 : undefined;
     return {
       result: undefined,
       resultOf,
       write: { state, change: { ...change, id: claim.hold.id, waitedMs } },
-      urgentAmong,
+      priorityWriters,
     };
   }
 

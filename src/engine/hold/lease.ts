@@ -207,7 +207,7 @@ export class Lease<S extends State> implements Lock {
         const hold = findHold(view.state, this.id);
         if (!hold || ttlMs === undefined) return { result: hold, mayLag: mayLag && hold !== undefined };
         const write = renew(view, this.id, ttlMs, { ...writerOf(claimed), message: "" });
-        return { result: findHold(write.state, this.id), write, urgentAmong: view.state.holders.length };
+        return { result: findHold(write.state, this.id), write, priorityWriters: view.state.holders.length };
       },
       { from: ttlMs === undefined ? "read" : "known" },
     );

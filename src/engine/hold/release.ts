@@ -2,7 +2,7 @@
 import type { Who } from "../../ci/caller.js";
 import { hasCode, LockError, wordedError } from "../../support/errors.js";
 import { describeHolders } from "../../support/holder.js";
-import type { Operation } from "../../support/operation.js";
+import { cleanupAfter, type Operation } from "../../support/operation.js";
 import { bestGuess, monotonicNow, SECOND, sleep, type StoreTime } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
 import type { Ledger } from "../commit/ledger.js";
@@ -12,8 +12,6 @@ import type { Hold, State, Step } from "../record/state.js";
 import { leave } from "../wait/line.js";
 import { takenHere } from "./own-holds.js";
 
-/** The runner allows a cancelled step 7.5 seconds. */
-const WITHDRAWAL_MS = 4 * SECOND;
 const LEAVING = { msAWaiter: 200, spreadMs: 3 * SECOND, tries: 2, places: 20 };
 /** A join this shortly before the last write suggests that more are to come. */
 const ARRIVING_MS = 3 * SECOND;
@@ -112,11 +110,6 @@ function standingAt(askedAt: number, seen: Hold[], now: StoreTime): (hold: Hold,
   };
 }
 
-/** Cleaning up after `call` has `ms` of its own, since the call's time may be up, or the call cancelled. */
-export function cleaningUp({ key, log, deadline = Infinity }: Operation, ms: number): Operation {
-  return { key, log, deadline: monotonicNow() + ms, usedOvertimeMs: Math.max(0, monotonicNow() - deadline) };
-}
-
 /**
  * Takes back an acquisition that failed, and answers whether nothing is left. Throws `OUTCOME_UNKNOWN` if a hold may be.
  */
@@ -127,7 +120,7 @@ export async function withdraw<S extends State>(
   cause: unknown,
   call: Operation,
 ): Promise<boolean> {
-  const operation = { ...cleaningUp(call, mayHold ? WITHDRAWAL_MS : SECOND), key };
+  const operation = { ...cleanupAfter(call), key };
   try {
     await releaseById(ledger, hold.id, end, { ...writerOf(hold), message: "" }, operation);
     return true;
@@ -152,6 +145,7 @@ export async function leaveLine<S extends State>(
   by: Who,
   call: Operation,
 ): Promise<boolean> {
+  const operation = cleanupAfter(call);
   try {
     const { line } = ledger.view().state;
     const place = line.findIndex((waiter) => waiter.id === id);
@@ -162,7 +156,6 @@ export async function leaveLine<S extends State>(
         await sleep(Math.random() * Math.min((line.length - 1) * LEAVING.msAWaiter, LEAVING.spreadMs));
     }
     let tries = 0;
-    const operation = cleaningUp(call, SECOND);
     return await ledger.update(operation, ({ state }) => {
       const write = hasJob && ++tries > LEAVING.tries ? undefined : leave(state, id, { ...by, message: "" });
       return { result: true, write, mayLag: true };

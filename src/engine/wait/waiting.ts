@@ -5,14 +5,12 @@ import { LockError, wordedError } from "../../support/errors.js";
 import type { Holder } from "../../support/holder.js";
 import * as input from "../../support/input.js";
 import type { Log } from "../../support/logger.js";
-import type { Operation } from "../../support/operation.js";
-import { HOUR, monotonicNow, SECOND, sleep } from "../../support/time.js";
+import { OVERTIME_MS, type Operation } from "../../support/operation.js";
+import { HOUR, monotonicNow, sleep } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
-import { WATCH_MS } from "./pauses.js";
 import { startHeartbeat } from "./heartbeat.js";
+import { WATCH_MS } from "./pauses.js";
 
-/** A look that ends this long after the deadline has used the call's overtime. */
-const LATE_LOOK_MS = 2 * SECOND;
 /** Even a call that does not wait takes a hold anew that has slipped from it, so many times. */
 const SLIPS = 2;
 
@@ -127,7 +125,7 @@ async function lookUntilDone<T>(
     const seen = await look(isLast);
     if ("done" in seen) return seen.done;
     if (seen.hasSlipped && waiting.deadline === undefined && ++slips <= SLIPS) continue;
-    if (isLast || remainingMs() < -LATE_LOOK_MS) throw notInTime(waiting, seen);
+    if (isLast || remainingMs() < -OVERTIME_MS) throw notInTime(waiting, seen);
     onSeen(seen);
     waiting.hasPaused = true;
     if (seen.ownWay && !hasWarned) waiting.log.warn(seen.ownWay);
