@@ -254,7 +254,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
       const key = keys.get(name);
       return inspect.waitUntilFree(
         key,
-        beginWaiting(key.name, log, input.parseOptions(waitEntries, settings, key.name)),
+        beginWaiting(key.name, connection, input.parseOptions(waitEntries, settings, key.name)),
       );
     },
 

@@ -2,14 +2,15 @@
 import { appendFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import * as core from "@actions/core";
-import type { ConnectionOptions, Logger, PostStepOptions } from "branch-lock";
-import { formatDuration } from "../../src/support/duration.js";
-import { messageOf, safeLine, safeMarkdown, safeUrl } from "../../src/support/text.js";
-import { invalid, text, useKeptInputs, warnOfEmpty, useInputNames, vocabulary, type InputNames } from "./inputs.js";
-import { Words } from "../../src/support/wording.js";
+import type { ConnectionOptions, PostStepOptions } from "branch-lock";
 import { OWN_HOLDS, ownHolds, takenHere } from "../../src/engine/hold/own-holds.js";
+import type { Notice, NoticeLogger } from "../../src/engine/notices/notice.js";
 import { parseRepository, parseToken } from "../../src/github/address.js";
+import { formatDuration } from "../../src/support/duration.js";
 import { naming } from "../../src/support/errors.js";
+import { messageOf, safeLine, safeMarkdown, safeUrl } from "../../src/support/text.js";
+import { Words } from "../../src/support/wording.js";
+import { invalid, text, useInputNames, useKeptInputs, vocabulary, warnOfEmpty, type InputNames } from "./inputs.js";
 
 /** What the job's summary is to tell. A step that had nothing in its way writes none. */
 const news = { firstWait: undefined as string | undefined, warnings: [] as string[] };
@@ -17,14 +18,17 @@ const news = { firstWait: undefined as string | undefined, warnings: [] as strin
 export const log = {
   vocabulary,
   info(message: string): void {
-    if (message.startsWith("Waiting")) news.firstWait ??= message;
     core.info(safeLine(message));
+  },
+  onNotice(notice: Notice, line: string): void {
+    if (notice.type === "waiting") news.firstWait ??= line;
+    core.info(line);
   },
   warn(message: string): void {
     news.warnings.push(message);
     core.warning(safeLine(message));
   },
-} satisfies Logger;
+} satisfies NoticeLogger;
 
 export function connection(overrides: ConnectionOptions = {}): ConnectionOptions {
   const token = text("github_token");

@@ -17,6 +17,7 @@ import { safeLog, type Log, type Logger } from "../support/logger.js";
 import type { Wording } from "../support/wording.js";
 import type { Connection } from "./commit/connection.js";
 import { Liveness } from "./commit/liveness.js";
+import { notifierFor } from "./notices/words.js";
 import { checkUnknownOptions } from "./unknown-options.js";
 
 /** Where the locks are, and who is calling. In GitHub Actions every option has a default. */
@@ -96,7 +97,8 @@ export function connect(given: ConnectionOptions = {}): Connection {
   const named = options.repository || variable("GITHUB_REPOSITORY");
   const repository = named === undefined ? undefined : repositoryOn(named, serverUrl, baseUrl);
   const caller = readCaller(options.context, serverUrl, repository);
-  const log = safeLog(options.logger ?? defaultLogger());
+  const logger = options.logger ?? defaultLogger();
+  const log = safeLog(logger);
   for (const warning of caller.warnings) log.warn(warning);
   const source = sourceOf(octokit, options.token || (variable("GITHUB_TOKEN") ?? variable("GH_TOKEN")), baseUrl, log);
   const home =
@@ -130,6 +132,7 @@ export function connect(given: ConnectionOptions = {}): Connection {
     liveness: new Liveness(client),
     journal: savedState(),
     log,
+    notify: notifierFor(logger),
     keyPrefix: options.keyPrefix,
     github,
   };

@@ -1,8 +1,14 @@
+// What is left of GitHub's rate limits. REST and GraphQL each have an hourly budget of requests, which all of a
+// repository's workflows share, and every reply says how much of it is left.
 import { monotonicNow, SECOND } from "../support/time.js";
 import { dateOf, type Reply } from "./failures.js";
 
-/** REST and GraphQL each have an hourly budget, which all of a repository's workflows share. */
 export type Api = "core" | "graphql";
+
+/** The share of each limit that waiters leave alone. It is for releases and renewals, and for the repository's other workflows. */
+export const RESERVE = 0.25;
+/** GitHub's limit on requests that create content. No reply says how many of these are left. */
+export const WRITES_AN_HOUR = 500;
 
 export interface Left {
   requests: number;
@@ -12,37 +18,38 @@ export interface Left {
   renewsInMs: number;
 }
 
-const HEAVY_TRAFFIC = { requests: 10, withinMs: 2 * SECOND };
-
-/** What is left of each budget, as the last reply from that API told it. */
-export class Budget {
-  /** Whether many others were making requests just before the last reply. */
-  isTrafficHeavy = false;
-  #seenAt = 0;
+export class RateLimits {
+  /** The monotonic time of the first reply that was served after the latest refusal for a rate limit. */
+  resumedAt = -Infinity;
+  #isRefused = false;
   readonly #seen = new Map<string, { requests: number; limit: number; renewsAt: number }>();
 
-  /** Enterprise Server has no limits unless they are switched on, and then tells of none. */
+  /** Whether the server has told of any limit. Enterprise Server has none unless they are switched on. */
   get isLimited(): boolean {
     return this.#seen.size > 0;
   }
 
-  observe(headers: Reply["headers"]): void {
+  /** Takes in one reply. `isRefused` says that a rate limit refused the request. */
+  observe(headers: Reply["headers"], isRefused: boolean): void {
+    if (this.#isRefused && !isRefused) this.resumedAt = monotonicNow();
+    this.#isRefused = isRefused;
     const number = (name: string): number => Number(headers[`x-ratelimit-${name}`]);
     const [api, requests, limit] = [headers["x-ratelimit-resource"], number("remaining"), number("limit")];
-    if (api === undefined) return;
     const renewsAt = monotonicNow() + number("reset") * SECOND - dateOf(headers);
-    this.isTrafficHeavy =
-      (this.#seen.get(String(api))?.requests ?? 0) - requests >= HEAVY_TRAFFIC.requests &&
-      monotonicNow() - this.#seenAt < HEAVY_TRAFFIC.withinMs;
-    this.#seenAt = monotonicNow();
-    if (limit > 0 && Number.isFinite(requests + renewsAt)) this.#seen.set(String(api), { requests, limit, renewsAt });
+    if (api !== undefined && limit > 0 && Number.isFinite(requests + renewsAt))
+      this.#seen.set(String(api), { requests, limit, renewsAt });
   }
 
-  /** One that has not been heard of, or has renewed since, counts as whole. */
+  /** A budget that no reply has told of, or that has renewed since, counts as whole. */
   left(api: Api): Left {
     const seen = this.#seen.get(api);
     const renewsInMs = (seen?.renewsAt ?? 0) - monotonicNow();
     if (!seen || renewsInMs <= 0) return { requests: Infinity, limit: 0, share: 1, renewsInMs: 0 };
     return { requests: seen.requests, limit: seen.limit, share: seen.requests / seen.limit, renewsInMs };
+  }
+
+  /** Whether no more than the reserve is left. */
+  isLow(api: Api): boolean {
+    return this.left(api).share < RESERVE;
   }
 }

@@ -1,9 +1,9 @@
 import * as v from "valibot";
 import { TransientError } from "../support/errors.js";
 import { setRecent } from "../support/objects.js";
-import { persist, type Operation } from "../support/operation.js";
+import { isRateLimit, persist, type Operation } from "../support/operation.js";
 import { clamp, monotonicNow, onAbort, SECOND, unlessAborted } from "../support/time.js";
-import { Budget } from "./budget.js";
+import { RateLimits } from "./budget.js";
 import { dateOf, failureOf, isRefusal, unavailable, type Purpose, type Reply } from "./failures.js";
 import { ServerClock } from "./server-clock.js";
 import type { RenewableToken } from "./token.js";
@@ -79,7 +79,7 @@ const ErrorWithReply = v.object({ response: v.object({ status: v.number(), heade
 /** Requests to one repository: each with a timeout, a checked reply and a translated error. */
 export class GitHubClient {
   readonly clock = new ServerClock();
-  readonly budget = new Budget();
+  readonly budget = new RateLimits();
   readonly repository: string;
   readonly #source: OctokitSource;
   readonly #remembered = new Map<string, { etag: string; value: unknown }>();
@@ -194,9 +194,9 @@ export class GitHubClient {
 
     // A gateway's clock is not GitHub's.
     if (reply.status < 500) this.clock.observe(dateOf(reply.headers), sentAt);
-    this.budget.observe(reply.headers);
-    if ((reply.status === 304 || reply.status === 204) && remembered) return remembered.value as T;
     const failure = failureOf(reply, purpose, cause);
+    this.budget.observe(reply.headers, isRateLimit(failure));
+    if ((reply.status === 304 || reply.status === 204) && remembered) return remembered.value as T;
     if (failure) throw failure;
     const parsed = v.safeParse(request.reply, reply.data);
     if (!parsed.success) throw unavailable("its reply was cut off or malformed", purpose);

@@ -126,7 +126,7 @@ async function unrecordedEnds(
   head: Commit,
   operation: Operation,
 ): Promise<Map<string | undefined, HoldEnd>> {
-  const { ended, now } = await ledger.askedView({ ...operation, key: ledger.name }, undefined, head);
+  const { ended, now } = await ledger.checkedView({ ...operation, key: ledger.name }, undefined, head);
   return new Map(ended.map(({ id, by, at = now.earliest }) => [id, { by, at }]));
 }
 

@@ -45,7 +45,7 @@ export async function readStanding(listed: Listed<State>[], operation: Operation
 async function standingIn(source: Listed<State>, operation: Operation): Promise<Standing[]> {
   const { ledger, head } = source;
   const { story } = ledger.kind;
-  const view = await ledger.askedView(operation, undefined, head);
+  const view = await ledger.checkedView(operation, undefined, head);
   const { state } = view;
   const rows = new Map<string, Standing>();
 

@@ -1,20 +1,19 @@
 // Taking one key, any of several, or all of several.
 import * as v from "valibot";
 import { whoIs } from "../ci/caller.js";
-import { acquire, Acquisition, type AcquisitionOptions } from "../engine/hold/acquisition.js";
-import { KEY_PREFIX, type Connection } from "../engine/connect.js";
-import type { Lease, Lock } from "../engine/hold/lease.js";
 import type { Ledger } from "../engine/commit/ledger.js";
 import { Ledgers } from "../engine/commit/ledgers.js";
+import { KEY_PREFIX, type Connection } from "../engine/connect.js";
+import { acquire, Acquisition, type AcquisitionOptions } from "../engine/hold/acquisition.js";
+import type { Lease, Lock } from "../engine/hold/lease.js";
 import { bindingOf, scoped } from "../engine/hold/options.js";
-import { acquireFromPool, poolNameOf } from "../engine/hold/pool.js";
-import type { Waiting } from "../engine/wait/waiting.js";
-import { beginWaiting } from "../engine/wait/waiting.js";
+import { acquireFromPool } from "../engine/hold/pool.js";
+import { poolNameOf } from "../engine/wait/pool-line.js";
+import { beginWaiting, type Waiting } from "../engine/wait/waiting.js";
 import { newId } from "../support/id.js";
 import * as input from "../support/input.js";
 import { compareText, settleAll } from "../support/objects.js";
-import type { AcquireSettings } from "./options.js";
-import { parseAcquireOptions } from "./options.js";
+import { parseAcquireOptions, type AcquireSettings } from "./options.js";
 import type { LockState } from "./record.js";
 import { claimOf, LOCK } from "./rules.js";
 
@@ -105,5 +104,5 @@ export function parseKeys(keys: Ledgers<LockState>, given: unknown): Keys {
 }
 
 function waitingOf([{ name, connection }]: Keys, settings: AcquireSettings): Waiting {
-  return beginWaiting(name, connection.log, settings);
+  return beginWaiting(name, connection, settings);
 }

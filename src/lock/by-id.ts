@@ -7,7 +7,7 @@ import { describeHolders, type Holder } from "../support/holder.js";
 import type { Key } from "./acquire.js";
 import type { LockState } from "./record.js";
 
-const ASKING = { askAbout: ({ state }: View<LockState>): Hold[] => state.holders };
+const ASKING = { jobsToCheck: ({ state }: View<LockState>): Hold[] => state.holders };
 
 export function assertHeld(key: Key, id: string): Promise<void> {
   return key.update<undefined>(

@@ -1,8 +1,8 @@
 // Looking at keys without taking them.
-import { holderOf } from "../engine/record/holds.js";
 import type { Listed } from "../engine/commit/ledgers.js";
-import type { Waiting } from "../engine/wait/waiting.js";
 import { waitUntilGone } from "../engine/hold/until-gone.js";
+import { holderOf } from "../engine/record/holds.js";
+import type { Waiting } from "../engine/wait/waiting.js";
 import { hasCode } from "../support/errors.js";
 import { describeHolders } from "../support/holder.js";
 import type { Operation } from "../support/operation.js";
@@ -24,7 +24,7 @@ export async function list(listed: Listed<LockState>[], operation: Operation): P
   const statuses: LockStatus[] = [];
   for (const { ledger } of listed) {
     try {
-      statuses.push(statusOf(ledger.name, await ledger.askedView(operation)));
+      statuses.push(statusOf(ledger.name, await ledger.checkedView(operation)));
     } catch (error) {
       if (!hasCode(error, "CORRUPT_STATE")) throw error;
       statuses.push({ key: ledger.name, locked: true, holders: [], waiters: [], problem: error.message });

@@ -1,11 +1,12 @@
 // Ending holds on a key, by id, by owner or by force.
 import { whoIs } from "../ci/caller.js";
+import type { Ledgers } from "../engine/commit/ledgers.js";
+import { removeAfterRelease } from "../engine/commit/removal.js";
+import type { ReleaseOptions } from "../engine/hold/options.js";
+import { releaseAll } from "../engine/hold/release-all.js";
+import { releaseById } from "../engine/hold/release.js";
 import { holderOf } from "../engine/record/holds.js";
 import { isReadable } from "../engine/record/kind.js";
-import type { Ledgers } from "../engine/commit/ledgers.js";
-import type { ReleaseOptions } from "../engine/hold/options.js";
-import { releaseAll, releaseById } from "../engine/hold/release.js";
-import { removeAfterRelease } from "../engine/commit/removal.js";
 import type { Hold } from "../engine/record/state.js";
 import { describeHolders } from "../support/holder.js";
 import { monotonicNow, sleep } from "../support/time.js";

@@ -30,6 +30,9 @@ function hasRoom(holders: LockMode[], mode: LockMode): boolean {
   return holders.length < capacityOf(mode) && holders.every(isAlike);
 }
 
+const KEPT_FOR_ORDINAL: Wording = (words) =>
+  `it remembers an ordinal${words.advice("forgetOrdinal", (name) => `(${name} removes it all the same)`)}`;
+
 export const LOCK: Kind<LockState> = {
   name: "lock",
   empty: UNUSED,
@@ -40,7 +43,7 @@ export const LOCK: Kind<LockState> = {
   story,
   hasRoom,
   capacityOf,
-  reasonToKeep: ({ ordinal }) => (ordinal === undefined ? undefined : "it remembers an ordinal"),
+  reasonToKeep: ({ ordinal }) => (ordinal === undefined ? undefined : KEPT_FOR_ORDINAL),
 };
 
 interface Terms {

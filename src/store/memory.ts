@@ -3,7 +3,7 @@ import { compareText } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { StoreTime } from "../support/time.js";
 import { clashError, clashes } from "./branch-name.js";
-import { EMPTY_TREES, exactly, type Appended, type Commit, type Store } from "./store.js";
+import { EMPTY_TREES, exactly, unlimited, type Appended, type Commit, type Store } from "./store.js";
 
 /**
  * A store in this process's memory, for unit tests. It uses the local clock, so fake timers work with it.
@@ -17,9 +17,8 @@ export function memoryStore(): Store {
 class MemoryStore implements Store {
   readonly location = `memory:${newId()}`;
   readonly lagMs = 0;
-  readonly hasWriteBudget = false;
   /** Polling memory costs nothing, so waiters poll 50 times as often as on GitHub, and users' tests stay quick. */
-  readonly pauseScale = 0.02;
+  readonly budget = unlimited(0.02);
   readonly #heads = new Map<string, Commit>();
   readonly #commits = new Map<string, Commit>();
   #removedAt = 0;

@@ -32,6 +32,29 @@ export type Appended =
   | { outcome: "unclear"; error: unknown };
 
 /**
+ * What requests to a store cost, and what is left of its rate limits. Waiters pace themselves by it.
+ * @internal
+ */
+export interface Budget {
+  /** Scales the pauses between polls: 1 where a poll crosses a network, and less where it is cheaper. */
+  readonly pauseScale: number;
+  /** Whether the store has said that it limits requests. Writes are then rationed, lost races included. */
+  readonly isLimited: boolean;
+  /** The monotonic time at which requests were last served again after a rate limit. */
+  readonly resumedAt: number;
+  /** How long a waiter has to pause between polls, so that the reserve of the rate limit is left alone. */
+  reservePauseMs(): number;
+}
+
+/**
+ * The budget of a store that has no rate limit.
+ * @internal
+ */
+export function unlimited(pauseScale: number): Budget {
+  return { pauseScale, isLimited: false, resumedAt: -Infinity, reservePauseMs: () => 0 };
+}
+
+/**
  * Where locks are kept: an append-only log for each branch, with compare-and-swap on its head.
  * Make one with {@link gitStore} or {@link memoryStore}. Its methods are not public.
  */
@@ -43,31 +66,8 @@ export interface Store {
    * @internal
    */
   readonly lagMs: number;
-  /**
-   * Shortens the pauses between looks where a look is cheap. At most 1.
-   * @internal
-   */
-  readonly pauseScale: number;
-  /**
-   * Whether writes are rationed, lost races included.
-   * @internal
-   */
-  readonly hasWriteBudget: boolean;
-  /**
-   * Whether the store has said that it limits requests.
-   * @internal
-   */
-  readonly isLimited?: boolean;
-  /**
-   * Whether many others are using the same budget at this moment.
-   * @internal
-   */
-  readonly isTrafficHeavy?: boolean;
-  /**
-   * How long to pause between reads, so as to leave the share `reserve` of the store's budget alone.
-   * @internal
-   */
-  thriftyPauseMs?(reserve: number): number;
+  /** @internal */
+  readonly budget: Budget;
   /**
    * Undefined until the store has been heard from.
    * @internal

@@ -28,14 +28,6 @@ export interface Operation {
   readonly outlastsLimits?: boolean;
   /** This is the clean-up after a call. Its deadline is final, with no overtime. */
   readonly isCleanup?: boolean;
-  /** It resumes at a random moment within this time after a rate limit has lifted. By default a second. */
-  resumeWithinMs?: number;
-  /** The share of a rate limit's budget that its reads leave to others, where they can. */
-  reserve?: number;
-  /** Its next read will find a change, and so gains nothing from being conditional. */
-  expectsChange?: boolean;
-  /** Monotonic time at which its latest rate-limit pause ended. */
-  resumedAt?: number;
 }
 
 /** The clean-up after `call`. It has time of its own and no signal, since the call may have timed out or been cancelled. */
@@ -84,8 +76,6 @@ export class RetryWindow {
     log.warn(`GitHub's rate limit is reached. Pausing for ${formatDuration(pauseMs)}.`);
     await sleep(Math.min(pauseMs, this.msLeft), signal);
     this.#racingSince = monotonicNow();
-    this.#operation.expectsChange = true;
-    this.#operation.resumedAt = monotonicNow();
   }
 }
 

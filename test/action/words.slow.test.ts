@@ -53,7 +53,7 @@ test("a step says once what it took, advises only where it fails, and knows its 
     steps.job().uses("", { mode: "lock", key: "k" }),
     steps.job().uses("", { mode: "check", key: "k" }),
   ]);
-  expect(again.log).toMatch(/belongs to this job.*"owner".*"reentrant"/);
+  expect(again.log).toMatch(/This job already holds.*"owner".*"reentrant"/);
   expect(other.log).toContain('Allow a wait with "max_wait_seconds"');
   expect(check).toMatchObject({ code: 0, log: expect.stringMatching(/"k" is held by ada since \S+ \(\S+\)\.$/m) });
 });

@@ -91,8 +91,11 @@ test.each([
   expect(await command(typed.split(" "))).toMatchObject({ code: 2, stdout: "", stderr });
 });
 
-test("a run inside a run of the same key is told that it is in its own way", async () => {
+test("a run inside a run of the same key is told that it would wait for itself", async () => {
   const run = [CLI, "--git", "locks.git", "run", "k", "--"];
   const { code, stderr } = await node([...run, process.execPath, ...run, "true"], { cwd: scratch() });
-  expect([code, stderr]).toEqual([75, expect.stringMatching(/runs under\. .* same --owner, and set --reentrant/)]);
+  expect([code, stderr]).toEqual([
+    75,
+    expect.stringMatching(/started this one already holds .* same --owner, and set --reentrant/),
+  ]);
 });

@@ -195,8 +195,8 @@ test(
     ]);
     expect(log).toEqual([
       'Kept "held": it is held.',
-      'Kept "ordered": it remembers an ordinal.',
-      'Kept "ordered-too": it remembers an ordinal.',
+      'Kept "ordered": it remembers an ordinal ("forgetOrdinal" removes it all the same).',
+      'Kept "ordered-too": it remembers an ordinal ("forgetOrdinal" removes it all the same).',
       expect.stringMatching(/^Kept "recent": it was used .* ago, which is less than 1h/),
       'Kept the deploy record "frozen": it is held.',
       'Kept the deploy record "locked": it is held.',

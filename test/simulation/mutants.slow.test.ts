@@ -25,7 +25,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /./,
   ],
   "nobody waits for those ahead in line": [
-    ["src/engine/hold/acquisition.ts", "turn.at <= now.earliest", "true"],
+    ["src/engine/wait/line.ts", "turn.at <= now.earliest", "true"],
     /passed over|overtook/,
   ],
   "a wait overruns by ten minutes": [
@@ -37,11 +37,11 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /fencing token \d+ follows/,
   ],
   "a forced release ends whoever holds by then": [
-    ["src/engine/hold/release.ts", "=> hasStood(hold, asked)", "=> true"],
+    ["src/engine/hold/release-all.ts", "=> hadStood(hold, asked)", "=> true"],
     /after it was asked for/,
   ],
   "a pool has no line": [
-    ["src/engine/hold/pool.ts", "if (ahead.length <= rooms) return place;", "return place;"],
+    ["src/engine/wait/pool-line.ts", "if (unserved <= 0) return turn;", "return turn;"],
     /overtook .* for pool/,
   ],
   "a queue's worker does not wait its turn": [
@@ -53,7 +53,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /overtook .* for environment/,
   ],
   "nobody asks about a waiter's job": [
-    ["src/engine/commit/liveness.ts", "job === undefined ? undefined : { attempt: LATEST_ATTEMPT, job }", "undefined"],
+    ["src/engine/record/jobs.ts", "job === undefined ? undefined : { attempt: LATEST_ATTEMPT, job }", "undefined"],
     /stood idle|Gave up/,
   ],
   "the git store takes a push that was cut short to be over": [

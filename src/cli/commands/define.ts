@@ -3,13 +3,13 @@ import { Option, type Command } from "commander";
 import { link } from "../../ci/context.js";
 import type { ConnectionOptions } from "../../engine/connect.js";
 import * as input from "../../support/input.js";
-import { isRunner } from "../parse/command-line.js";
-import { discover, type ConnectionFlags } from "../parse/discover.js";
-import { Interruption } from "../process/interruption.js";
-import { warnIfMissing } from "../process/launch.js";
 import { exitCodeFor, exitCodeOf } from "../output/exit-codes.js";
 import { Terminal } from "../output/terminal.js";
+import { isRunner } from "../parse/command-line.js";
+import { discover, type ConnectionFlags } from "../parse/discover.js";
 import { vocabularyOf } from "../parse/vocabulary.js";
+import { Interruption } from "../process/interruption.js";
+import { warnIfMissing } from "../process/launch.js";
 import { Program } from "./program.js";
 
 export interface Session<F> {
@@ -55,7 +55,7 @@ export function withCommonFlags(command: Command): Command {
 export function withWaitFlags(command: Command, whenAbsent = "no wait"): Command {
   return command
     .option("-w, --wait <duration>", `the longest wait, such as 90s or 10m (default: ${whenAbsent})`)
-    .option("--poll-interval <duration>", "the longest pause between looks");
+    .option("--poll-interval <duration>", "the longest pause between polls");
 }
 
 export function withHoldFlags(command: Command, whenAbsent?: string): Command {

@@ -1,6 +1,6 @@
 // check, list, history, audit, prune
-import type { Command } from "commander";
 import { setFlagsFromString } from "node:v8";
+import type { Command } from "commander";
 import type { ConnectionOptions } from "../../engine/connect.js";
 import type { WaitOptions } from "../../engine/wait/waiting.js";
 import { auditFormat, auditLines } from "../../history/report/format.js";
@@ -11,11 +11,11 @@ import { isHeld, LockError, naming } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { safeJson } from "../../support/text.js";
 import { formatTime } from "../../support/time.js";
-import { define, number, withWaitFlags, type Session } from "./define.js";
 import { EXIT } from "../output/exit-codes.js";
-import { parseTime } from "../parse/dates.js";
 import { auditOnScreen, entryLines, listTable, statusLines } from "../output/inspect.js";
 import type { Terminal } from "../output/terminal.js";
+import { parseTime } from "../parse/dates.js";
+import { define, number, withWaitFlags, type Session } from "./define.js";
 
 const ALL = ["-a, --all", "also environments, freezes, deployments, queues and sequences"] as const;
 
@@ -135,9 +135,7 @@ export function addInspectCommands(program: Command): void {
       const { flags, terminal } = session;
       if (flags.key !== undefined) naming("--key", () => parseKey(flags.key));
       const options = session.connection();
-      const info = (line: string): void =>
-        terminal.info(line.endsWith("remembers an ordinal.") ? `${line} --forget-ordinal removes it.` : line);
-      const locks = createLocks({ ...options, logger: { info, warn: terminal.warn, vocabulary: terminal.vocabulary } });
+      const locks = createLocks(options);
       if (flags.all) {
         const records = await locks.prune({ ...flags, all: true });
         return printPruned(

@@ -1,5 +1,6 @@
 // The result of one of the doctor's checks.
 import { Command } from "commander";
+import { EmptyBranchError } from "../../engine/commit/ledger.js";
 import { ASK_THE_DOCTOR } from "../../github/failures.js";
 import { Words } from "../../support/wording.js";
 import { withCommonFlags } from "../commands/define.js";
@@ -20,8 +21,7 @@ export interface Finding {
  */
 export function explain(error: unknown): string {
   return new Words(COMMON_FLAGS)
-    .explain(error)
+    .explain(error instanceof EmptyBranchError ? error.cause : error)
     .replaceAll(` ${ASK_THE_DOCTOR}`, "")
-    .replace(/\(The new branch \S+ stays.*\)$/, "")
     .trim();
 }

@@ -1,10 +1,10 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
 import { removeIfUnused } from "../../engine/commit/removal.js";
 import type { Connection } from "../../engine/connect.js";
+import type { Notify } from "../../engine/notices/notice.js";
 import { acquireAny, keysOf, type Key } from "../../lock/acquire.js";
 import { parseAcquireOptions } from "../../lock/options.js";
 import { GitHubStore } from "../../store/github/store.js";
-import type { Log } from "../../support/logger.js";
 import { Words } from "../../support/wording.js";
 import { explain, type Finding } from "./finding.js";
 
@@ -15,10 +15,8 @@ const HOLD = { shared: true, ttl: "1m", wait: "10s", message: "A trial by branch
 
 export function scratchOf(connection: Connection): Key {
   // The finding tells of the hold, so the log need not.
-  const info: Log["info"] = (message) => {
-    if (!new Words().say(message).startsWith("Locked")) connection.log.info(message);
-  };
-  return keysOf({ ...connection, log: { ...connection.log, info } }).get(SCRATCH_KEY);
+  const notify: Notify = (notice) => (notice.type === "acquired" ? undefined : connection.notify(notice));
+  return keysOf({ ...connection, notify }).get(SCRATCH_KEY);
 }
 
 export async function tryLocking(check: string, key: Key, signal: AbortSignal): Promise<Finding> {

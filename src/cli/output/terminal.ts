@@ -1,12 +1,13 @@
 // Results go to stdout, progress to stderr.
 import { defaultLogger } from "../../ci/logger.js";
+import type { Notice, NoticeLogger } from "../../engine/notices/notice.js";
 import { formatDuration } from "../../support/duration.js";
 import type { Logger } from "../../support/logger.js";
 import { formatTable } from "../../support/table.js";
 import { excerpt, safeJson, safeLine } from "../../support/text.js";
 import { monotonicNow, SECOND } from "../../support/time.js";
-import { Screen } from "./screen.js";
 import { Words, type Vocabulary } from "../../support/wording.js";
+import { Screen } from "./screen.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const CLEAR_LINE = "\r\x1b[K";
@@ -30,7 +31,7 @@ function styled(style: keyof typeof STYLES, text: string, stream: Output): strin
   return isInteractive(stream) && !process.env.NO_COLOR ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text;
 }
 
-export class Terminal implements Logger {
+export class Terminal implements NoticeLogger {
   readonly vocabulary: Vocabulary | undefined;
   readonly #json: boolean;
   readonly #stdout: Output;
@@ -84,12 +85,16 @@ export class Terminal implements Logger {
     return send(piece);
   }
 
-  /** On a terminal, news of a wait replaces the news before it. */
   info = (message: string): void => {
-    // The live line is a sign of life already.
-    if (this.#ticker && message.startsWith("Still waiting")) return;
     this.endLiveLine();
-    if (!isInteractive(this.#stderr) || !message.startsWith("Waiting")) return this.#plain.info?.(safeLine(message));
+    this.#plain.info?.(safeLine(message));
+  };
+
+  /** On a terminal, a wait is one live line with a spinner. That line is a sign of life, so it needs no other. */
+  onNotice = ({ type }: Notice, message: string): void => {
+    if (type === "still-waiting" && this.#ticker) return;
+    if (type !== "waiting" || !isInteractive(this.#stderr)) return this.info(message);
+    this.endLiveLine();
     const since = (this.#waitingSince ??= monotonicNow());
     const draw = (): void => {
       const elapsedMs = monotonicNow() - since;

@@ -3,6 +3,7 @@ import type { Journal } from "../../ci/saved-state.js";
 import type { GitHubClient } from "../../github/client.js";
 import type { Store } from "../../store/store.js";
 import type { Log } from "../../support/logger.js";
+import type { Notify } from "../notices/notice.js";
 import type { Liveness } from "./liveness.js";
 
 /**
@@ -15,6 +16,7 @@ export interface Connection {
   liveness: Liveness;
   journal: Journal;
   log: Log;
+  notify: Notify;
   keyPrefix: string | undefined;
   /** Throws if there is no token or no repository. */
   github(): GitHubClient;

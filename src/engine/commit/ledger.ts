@@ -4,6 +4,7 @@ import { windowsProblem } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
+import { monotonicNow } from "../../support/time.js";
 import { fence, isHeldByAnotherTool } from "../record/holds.js";
 import { isReadable, type Entry, type Kind, type Unreadable } from "../record/kind.js";
 import { BRANCH_MADE, type Hold, type State, type Step, type View } from "../record/state.js";
@@ -18,13 +19,16 @@ export type Ruling<S extends State, T> = Decision<T, Step<S>> | LockError;
 
 type Rule<S extends State, T> = (view: View<S>) => Ruling<S, T> | Promise<Ruling<S, T>>;
 
+/** A refusal that has left a new, empty branch behind. Its `cause` is the refusal alone. */
+export class EmptyBranchError extends LockError {}
+
 const NO_BRANCH = Symbol("no branch");
 
 interface UpdateOptions<S extends State> {
   /** With `"known"`, the first decision is made on the newest head seen, with no read. */
   from?: "read" | "known";
   /** The holds whose jobs GitHub is asked about before the rule is applied. */
-  askAbout?: (view: View<S>) => Hold[];
+  jobsToCheck?: (view: View<S>) => Hold[];
   /** Rule on a corrupt head too, as on a hold by someone unknown, in order to force it open. */
   force?: boolean;
   /** The rule needs all that earlier commits remember, however far back that is. */
@@ -55,6 +59,15 @@ export class Ledger<S extends State> {
     return { key: this.name, log: this.connection.log, signal };
   }
 
+  /**
+   * For a write that waits for nobody. It outlasts a rate limit, unless the caller bounds that with `wait` or `signal`.
+   * With a `wait` of zero it retries for as long as any call that does not wait.
+   */
+  writeOperation({ wait, signal }: { wait?: number | undefined; signal?: AbortSignal | undefined } = {}): Operation {
+    const deadline = wait ? monotonicNow() + wait : undefined;
+    return { ...this.operation(signal), deadline, outlastsLimits: wait === undefined };
+  }
+
   /** A waiter sees the same head many times, and decodes it once. */
   recordOf(head: Commit): Entry<S> | Unreadable {
     if (this.#decoded?.sha !== head.sha) this.#decoded = { sha: head.sha, record: this.kind.decode(head) };
@@ -75,7 +88,7 @@ export class Ledger<S extends State> {
   }
 
   /** As {@link view}, after asking GitHub whether the jobs behind some of its holds, by default all, are over. */
-  askedView(
+  checkedView(
     operation: Operation,
     select = ({ state }: View<S>): Hold[] => state.holders,
     head = this.branch.head,
@@ -83,9 +96,9 @@ export class Ledger<S extends State> {
     return this.#ask(this.#stateOf(head), select, operation);
   }
 
-  /** Reads the head, which may lag, and asks as {@link askedView} does. */
+  /** Reads the head, which may lag, and asks as {@link checkedView} does. */
   async read(operation: Operation, select?: (view: View<S>) => Hold[]): Promise<View<S>> {
-    return this.askedView(operation, select, await this.branch.read(operation));
+    return this.checkedView(operation, select, await this.branch.read(operation));
   }
 
   /** As {@link view}, with all that earlier commits remember. */
@@ -106,7 +119,7 @@ export class Ledger<S extends State> {
       outcome = await update(this.branch, operation, decide, "known").catch((cause: unknown) => {
         if (made !== this.branch.head || !hasCode(cause, "PERMISSION_DENIED")) throw cause;
         const message = `${cause.message} (The new branch ${this.branch.name} stays, empty, and holds nothing.)`;
-        throw new LockError(cause.code, message, { key: cause.key, cause });
+        throw new EmptyBranchError(cause.code, message, { key: cause.key, cause });
       });
     }
     this.#tries = 0;
@@ -132,7 +145,7 @@ export class Ledger<S extends State> {
   ): ReturnType<Decide<T | LockError | typeof NO_BRANCH>> {
     const view = await this.#ask(
       await this.#load(head, operation, options),
-      options.askAbout ?? ((): Hold[] => []),
+      options.jobsToCheck ?? ((): Hold[] => []),
       operation,
     );
     const ruling = await rule(view);
@@ -148,7 +161,7 @@ export class Ledger<S extends State> {
       priorityWriters,
       ...decision,
       write: (commitId) =>
-        this.#encode(complete(this.kind, view, step, this.branch.store.isLimited ? ++this.#tries : 0), commitId),
+        this.#encode(complete(this.kind, view, step, this.branch.store.budget.isLimited ? ++this.#tries : 0), commitId),
     };
   }
 
@@ -178,7 +191,7 @@ export class Ledger<S extends State> {
       const holds = select(view).filter(({ id }) => !asked.has(id));
       if (holds.length === 0) return view;
       for (const { id } of holds) asked.add(id);
-      await this.connection.liveness.ask(holds, view.now.earliest, operation);
+      await this.connection.liveness.check(holds, view.now.earliest, operation);
     }
   }
 

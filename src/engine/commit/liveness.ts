@@ -1,36 +1,28 @@
+// Finds out whose job or run is over. Only GitHub's word that it has completed is proof. An error or a refusal is not.
+import { parseRunUrl } from "../../ci/caller.js";
 import type { GitHubClient } from "../../github/client.js";
 import { askCompletion, LATEST_ATTEMPT, type Answer } from "../../github/jobs.js";
 import { hasCode } from "../../support/errors.js";
 import { setRecent } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
 import { MINUTE, monotonicNow } from "../../support/time.js";
-import { parseRunUrl } from "../../ci/caller.js";
+import { jobOf, type JobCheck } from "../record/jobs.js";
 import type { Hold, Waiter } from "../record/state.js";
 
-/** A refused question uses rate limit, so it is seldom repeated. */
-const REFUSAL_PAUSE_MS = 5 * MINUTE;
+/** A refused request uses rate limit, and is likely to be refused again. So it is repeated only this often. */
+const RETRY_REFUSED_MS = 5 * MINUTE;
+/** Bounds the memory of a process that runs for long. It is several full records' holders and waiters. */
 const REMEMBERED_HOLDS = 2000;
-const QUESTIONS_AT_ONCE = 10;
+/** Well below the 100 concurrent requests that GitHub allows. */
+const REQUESTS_AT_ONCE = 10;
 
-/** A hold to ask about. */
-export interface Question extends Hold {
-  /** One of many in a wait. It is put about the job alone, and not at all if the budget is low. */
-  isRoutine?: boolean;
-}
-
-/** A waiter's job as something to ask about. Its id is not the hold's, which may outlast the job. */
-export function jobOf({ id, actor = "", runUrl, job, since }: Waiter): Question & { id: string } {
-  const until = job === undefined ? undefined : { attempt: LATEST_ATTEMPT, job };
-  return { id: `waiter ${id}`, actor, message: "", runUrl, acquiredAt: since, until };
-}
-
-/** Finds out whose job or run is over. Anything but GitHub's word that it has completed means alive. */
 export class Liveness {
-  /** When the work behind a hold completed, by the hold's id. */
+  /** The holds whose job or run has completed: each hold's id, and the time of completion. */
   readonly completions = new Map<string, number>();
+  /** Whether GitHub has refused to tell of a job. */
+  isRefused = false;
   readonly #client: GitHubClient | undefined;
   readonly #refusedAt = new Map<string, number>();
-  #hasWarned = false;
   #hasWarnedOfAttempt = false;
 
   constructor(client: GitHubClient | undefined) {
@@ -41,41 +33,29 @@ export class Liveness {
     return this.#client !== undefined;
   }
 
-  /** Whether GitHub has refused to tell of a job. */
-  get isRefused(): boolean {
-    return this.#hasWarned;
+  /** Asks about each hold that is bound to a job or run, and adds to `completions`. `now` is the store's time. */
+  async check(holds: JobCheck[], now: number, operation: Operation): Promise<void> {
+    const bound = holds.filter(({ until }) => until);
+    for (let start = 0; start < bound.length; start += REQUESTS_AT_ONCE)
+      await Promise.all(bound.slice(start, start + REQUESTS_AT_ONCE).map((each) => this.#check(each, now, operation)));
   }
 
-  /** Adds to `completions`. `now` dates an end that GitHub gives no time for. */
-  async ask(questions: Question[], now: number, operation: Operation): Promise<void> {
-    const bound = questions.filter(({ until }) => until);
-    for (let start = 0; start < bound.length; start += QUESTIONS_AT_ONCE) {
-      await Promise.all(
-        bound.slice(start, start + QUESTIONS_AT_ONCE).map((each) => this.askAbout(each, now, operation)),
-      );
-    }
+  isOver(waiter: Waiter): boolean {
+    return this.completions.has(jobOf(waiter).id);
   }
 
-  /** As {@link ask}, for one. Undefined if GitHub gave no answer. */
-  async askAbout(question: Question, now: number, operation: Operation): Promise<Answer | undefined> {
-    const { id = "", until, isRoutine } = question;
-    const isAffordable = !isRoutine || (this.#client?.budget.left("core").share ?? 1) >= (operation.reserve ?? 0);
-    if (this.completions.has(id) || !isAffordable) return undefined;
-    let answer = await this.#send(question, operation);
-    // A job can stay in progress after its run has completed.
-    if (answer?.completed === false && until?.job !== undefined && !isRoutine)
-      answer = (await this.#send({ ...question, until: { attempt: until.attempt } }, operation)) ?? answer;
-    if (answer?.completed) setRecent(this.completions, id, Math.min(answer.at ?? now, now), REMEMBERED_HOLDS);
-    return answer;
+  async progressOf(waiter: Waiter, operation: Operation): Promise<string | undefined> {
+    const now = this.#client?.clock.now()?.earliest ?? Date.now();
+    return (await this.#check({ ...jobOf(waiter), isRoutine: true }, now, operation))?.progress;
   }
 
   /**
-   * Binds a hold whose attempt is not known to the one that is running. Otherwise it would outlast that, into a re-run,
-   * which it warns of on the last try.
+   * For a caller that does not know its run's attempt: asks GitHub, and binds the hold to the attempt that is running.
+   * A hold that is bound to "the latest attempt" would last into a re-run, so the last try warns if it gets no answer.
    */
-  async pinned<H extends Hold>(hold: H, operation: Operation, isLastTry: boolean): Promise<H> {
+  async withAttempt<H extends Hold>(hold: H, operation: Operation, isLastTry: boolean): Promise<H> {
     if (hold.until?.attempt !== LATEST_ATTEMPT || hold.until.job !== undefined || !this.#client) return hold;
-    const answer = await this.#send({ ...hold, id: `own ${hold.id ?? ""}` }, operation);
+    const answer = await this.#ask({ ...hold, id: `own ${hold.id ?? ""}` }, operation);
     if (!answer && isLastTry && !this.isRefused && !this.#hasWarnedOfAttempt) {
       this.#hasWarnedOfAttempt = true;
       operation.log.warn(
@@ -87,11 +67,23 @@ export class Liveness {
     return answer?.attempt === undefined ? hold : { ...hold, until: { attempt: answer.attempt } };
   }
 
-  async #send({ id = "", runUrl, until }: Hold, operation: Operation): Promise<Answer | undefined> {
+  async #check(hold: JobCheck, now: number, operation: Operation): Promise<Answer | undefined> {
+    const { id = "", until, isRoutine } = hold;
+    if (this.completions.has(id) || (isRoutine && this.#client?.budget.isLow("core"))) return undefined;
+    let answer = await this.#ask(hold, operation);
+    // GitHub can leave a job "in progress" after its run has completed.
+    if (answer?.completed === false && until?.job !== undefined && !isRoutine)
+      answer = (await this.#ask({ ...hold, until: { attempt: until.attempt } }, operation)) ?? answer;
+    if (answer?.completed) setRecent(this.completions, id, Math.min(answer.at ?? now, now), REMEMBERED_HOLDS);
+    return answer;
+  }
+
+  /** Sends one request. Undefined if GitHub gave no answer. */
+  async #ask({ id = "", runUrl, until }: Hold, operation: Operation): Promise<Answer | undefined> {
     const run = parseRunUrl(runUrl);
     if (!run || !until) return undefined;
     const name = `${id} ${until.job ?? ""}`;
-    if (monotonicNow() - (this.#refusedAt.get(name) ?? -Infinity) < REFUSAL_PAUSE_MS) return undefined;
+    if (monotonicNow() - (this.#refusedAt.get(name) ?? -Infinity) < RETRY_REFUSED_MS) return undefined;
     try {
       if (this.#client)
         return await askCompletion(this.#client, { ...run, runAttempt: until.attempt, jobId: until.job }, operation);
@@ -100,15 +92,11 @@ export class Liveness {
       if (!hasCode(error, "PERMISSION_DENIED")) return undefined;
       setRecent(this.#refusedAt, name, monotonicNow(), REMEMBERED_HOLDS);
     }
-    this.#warn(run.repository, operation);
+    if (!this.isRefused)
+      operation.log.warn(
+        `Cannot see whether a holder's run is over, so it counts as alive. That takes a token with "actions: read" on ${run.repository}.`,
+      );
+    this.isRefused = true;
     return undefined;
-  }
-
-  #warn(repository: string, { log }: Operation): void {
-    if (this.#hasWarned) return;
-    this.#hasWarned = true;
-    log.warn(
-      `Cannot see whether a holder's run is over, so it counts as alive. That takes a token with "actions: read" on ${repository}.`,
-    );
   }
 }

@@ -40,7 +40,7 @@ async function reasonToKeep<S extends State>(
   const reason = view.state.holders.length > 0 ? "it is held" : (kind.reasonToKeep?.(view.state) ?? awaited);
   const life = kind.owningRun?.(view.state);
   if (!life || reason === undefined) return reason;
-  await liveness.ask([life], view.now.earliest, operation);
+  await liveness.check([life], view.now.earliest, operation);
   return endingOf(life, view.now, liveness.completions) ? undefined : reason;
 }
 
@@ -90,7 +90,7 @@ async function recentUse<S extends State>(
 ): Promise<string | undefined> {
   let idleMs = ledger.branch.now().latest - head.date;
   if (idleMs >= idleFor) {
-    const { ended, now } = await ledger.askedView(operation);
+    const { ended, now } = await ledger.checkedView(operation);
     idleMs = Math.min(idleMs, ...ended.map(({ at = 0 }) => now.latest - at));
   }
   if (idleMs >= idleFor) return undefined;

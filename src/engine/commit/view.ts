@@ -3,30 +3,27 @@ import { bestGuess, type StoreTime } from "../../support/time.js";
 import { endingOf, type Completions } from "../record/holds.js";
 import type { CapacityRules } from "../record/place.js";
 import type { State, Step, View } from "../record/state.js";
-import { withWrites } from "../wait/crowd.js";
-import { hasOpened, withDueTimes, withoutGone } from "../wait/line.js";
-import { QUESTION_INTERVAL_MS } from "../wait/pauses.js";
-import { jobOf } from "./liveness.js";
+import { lineFieldsAfter, liveLine, openSinceAfter } from "../wait/upkeep.js";
 
+/** Leaves out the holds that are proved to be over. This is the only way in which a hold ends without a release. */
 export function viewOf<S extends State>(
   rules: CapacityRules,
   stored: S,
   now: StoreTime,
   completions: Completions,
 ): View<S> {
-  const state = withoutGone(rules, stored, now.earliest, (waiter) => completions.get(jobOf(waiter).id) ?? Infinity);
-  const ended = state.holders.flatMap((hold) => endingOf(hold, now, completions) ?? []);
-  if (ended.length === 0) return { state, ended, now };
-  const live = { ...state, holders: state.holders.filter((hold) => !ended.some(({ id }) => id === hold.id)) };
-  // A waiter learns of an expiry at once, but of a job's end only when it next asks.
-  const knownAt = ended.map(({ by, at = 0 }) =>
-    Math.min(now.earliest, by === "expiry" ? at : at + QUESTION_INTERVAL_MS),
-  );
-  const openSince = hasOpened(rules, state, live) ? Math.max(state.openSince ?? 0, ...knownAt) : state.openSince;
-  return { state: { ...live, openSince }, ended, now };
+  const ended = stored.holders.flatMap((hold) => endingOf(hold, now, completions) ?? []);
+  const endedHolds = stored.holders.filter((hold) => ended.some(({ id }) => id === hold.id));
+  const before = { ...stored, line: liveLine(rules, stored, now.earliest, completions) };
+  const live = { ...before, holders: stored.holders.filter((hold) => !endedHolds.includes(hold)) };
+  const openSince = openSinceAfter(rules, before, live, ended, now.earliest);
+  return { state: { ...live, openSince }, ended, endedHolds, now };
 }
 
-/** What every write does besides its own step: it records the holds found ended, and keeps the line's times and its count of `writes`. */
+/**
+ * Adds to a rule's step what every commit records: its time, the holds that were found to be over, and the upkeep of
+ * the line. `writes` is how many writes the commit has cost, lost races included.
+ */
 export function complete<S extends State>(
   rules: CapacityRules,
   view: View<S>,
@@ -35,14 +32,12 @@ export function complete<S extends State>(
 ): Step<S> {
   const { state: before, now } = view;
   const ended = [...view.ended, ...(change.ended ?? [])];
-  const after = {
-    ...state,
-    at: Math.max(before.at + 1, bestGuess(now)),
-    writes: writes > 0 && state.line.length > 0 ? withWrites(before, writes, now.earliest) : undefined,
-    openSince: hasOpened(rules, before, state) ? undefined : state.openSince,
-  };
   return {
-    state: withDueTimes(rules, before, after, now.earliest),
+    state: {
+      ...state,
+      ...lineFieldsAfter(rules, before, state, now.earliest, writes),
+      at: Math.max(before.at + 1, bestGuess(now)),
+    },
     change: {
       ...change,
       event: change.event === "fence" && view.ended.length > 0 ? "expire" : change.event,

@@ -2,7 +2,7 @@
 import { hasCode, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import type { Log } from "../../support/logger.js";
-import type { Operation } from "../../support/operation.js";
+import { cleanupAfter, type Operation } from "../../support/operation.js";
 import {
   clamp,
   LONGEST_TIMER_MS,
@@ -20,7 +20,8 @@ import type { Claim } from "../record/kind.js";
 import type { Hold, State } from "../record/state.js";
 import { warnOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
-import { releaseById, warnOfFailedRelease, withdraw } from "./release.js";
+import { releaseById, warnOfFailedRelease } from "./release.js";
+import { takeBack } from "./withdrawal.js";
 
 /** One hold on a key. `await using` releases it at the end of the block. */
 export interface Lock extends AsyncDisposable {
@@ -145,7 +146,7 @@ export class Lease<S extends State> implements Lock {
 
   /** Releases after the failure `cause`, without keeping that failure waiting for long. */
   async abandon(cause: unknown): Promise<void> {
-    await withdraw(this.#ledger, this.#claim, true, cause, this.#ledger.operation());
+    await takeBack(this.#ledger, this.#claim, true, cause, cleanupAfter(this.#ledger.operation()));
     this.#finish();
   }
 

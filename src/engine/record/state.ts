@@ -109,7 +109,9 @@ export interface Step<S extends State> {
 /** A record at one moment, without the holds and the waits that are proved to be over. */
 export interface View<S extends State> {
   state: S;
+  /** How those holds ended, and the holds themselves. */
   ended: Ending[];
+  endedHolds: Hold[];
   now: StoreTime;
 }
 

@@ -1,32 +1,22 @@
 // Signs of life during a long wait. They come from a timer of their own, so they change no pause and make no request.
-import { formatDuration } from "../../support/duration.js";
-import type { Log } from "../../support/logger.js";
-import { MINUTE, monotonicNow, SECOND } from "../../support/time.js";
+import { MINUTE } from "../../support/time.js";
 
-/** The pause doubles from the first to the longest, which makes eight lines in an hour. */
-const FIRST_PAUSE_MS = MINUTE;
-const LONGEST_PAUSE_MS = 10 * MINUTE;
+/** The interval doubles from the first to the longest, which makes eight lines in the first hour. */
+const INTERVAL_MS = { first: MINUTE, longest: 10 * MINUTE };
 
-/** Answers a function that stops it. `status` gives what the last look found, if there has been one. */
-export function startHeartbeat(
-  log: Log,
-  { startedAt, deadline }: { startedAt: number; deadline: number | undefined },
-  status: () => string | undefined,
-): () => void {
-  if (deadline === undefined) return () => undefined;
-  const inSeconds = (ms: number): string => formatDuration(Math.round(ms / SECOND) * SECOND);
-  const limit = deadline === Infinity ? "" : ` of at most ${inSeconds(deadline - startedAt)}`;
+/** Calls `beat` at growing intervals. Returns a function that stops it. */
+export function startHeartbeat(beat: () => void): () => void {
   let timer: NodeJS.Timeout;
-  const schedule = (pauseMs: number): void => {
+  const schedule = (intervalMs: number): void => {
     timer = setTimeout(() => {
-      schedule(Math.min(2 * pauseMs, LONGEST_PAUSE_MS));
+      schedule(Math.min(2 * intervalMs, INTERVAL_MS.longest));
       try {
-        log.info(`Still waiting, after ${inSeconds(monotonicNow() - startedAt)}${limit}. ${status() ?? ""}`.trim());
+        beat();
       } catch {
-        // Nobody could catch a logger's failure here, and it would end the process.
+        // The user's logger has thrown. No caller could catch that here, so it would end the process.
       }
-    }, pauseMs).unref();
+    }, intervalMs).unref();
   };
-  schedule(FIRST_PAUSE_MS);
+  schedule(INTERVAL_MS.first);
   return () => clearTimeout(timer);
 }

@@ -8,7 +8,8 @@ import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
 import { noteForPostStep, postStepEntries, releasePending, type PostStepOptions } from "../../engine/hold/post-step.js";
-import { releaseAll, releaseById } from "../../engine/hold/release.js";
+import { releaseAll } from "../../engine/hold/release-all.js";
+import { releaseById } from "../../engine/hold/release.js";
 import { waitUntilGone } from "../../engine/hold/until-gone.js";
 import type { Obstacle } from "../../engine/record/kind.js";
 import { beginWaiting, type Waiting } from "../../engine/wait/waiting.js";
@@ -212,7 +213,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
     ): Promise<Promotion & { lease: Lease<DeployState> }> {
       const promotion = promotionOf(connection, environment, { order, task }, settings);
       const hold = { ...wanted(environment, settings, false), until: bindingOf(connection, settings, environment) };
-      const { lease } = await take(hold, settings.ttl, beginWaiting(environment, log, settings), {
+      const { lease } = await take(hold, settings.ttl, beginWaiting(environment, connection, settings), {
         postUnlock,
         isScoped: settings.isScoped,
       });
@@ -226,7 +227,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         const parsed = input.parseOptions(entries, settings, environment);
         const lock = wanted(environment, parsed, true);
         const pullRequest = parsed.pullRequest ?? lock.pullRequest;
-        const waiting = beginWaiting(environment, log, parsed);
+        const waiting = beginWaiting(environment, connection, parsed);
         const { taken } = await take({ ...lock, pullRequest }, parsed.ttl, waiting);
         await warnOfKeys([environment], waiting, commenter);
         return deployLockOf(taken);
@@ -251,7 +252,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
 
       async freeze(settings) {
         const parsed = input.parseOptions(lockEntries, settings);
-        const waiting = beginWaiting(undefined, log, parsed);
+        const waiting = beginWaiting(undefined, connection, parsed);
         const { taken, all } = await take(wanted(undefined, parsed, true), parsed.ttl, waiting);
         await warnOfKeys(grammar.environments, waiting, commenter);
         const began = all.filter(({ sticky, owner }) => !sticky && owner !== taken.owner).map(({ id }) => id);
@@ -261,7 +262,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
           ? waitUntilGone(ledger, waiting, select, describeObstacles)
           : ledger.update(waiting, (seen) => ({ result: seen, mayLag: seen.ended.length === 0 }), {
               from: "known",
-              askAbout: ({ state }) => select(state),
+              jobsToCheck: ({ state }) => select(state),
             }));
         if ((taken.expiresAt ?? Infinity) <= view.now.latest)
           throw wordedError(

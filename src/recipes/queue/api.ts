@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { whoIs } from "../../ci/caller.js";
-import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { holdEntries, scoped } from "../../engine/hold/options.js";
 import {
   pendingOf,
@@ -120,7 +120,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
 
     async nextJob() {
       const state = await queue.update(queue.operation(), (view) => ({ result: view.state }), {
-        askAbout: (view) => view.state.holders,
+        jobsToCheck: (view) => view.state.holders,
       });
       const [first] = state.jobs;
       return first && withRunning(state, await loadJob(queue, first, queue.operation()));
@@ -169,7 +169,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
       const { all } = input.parseOptions({ all: v.optional(input.flag) }, settings, key);
       const operation = queue.operation();
       const head = await queue.branch.read(operation);
-      const { state } = await queue.askedView(operation, undefined, head);
+      const { state } = await queue.checkedView(operation, undefined, head);
       const oldest = all ? 1 : state.jobs[0]?.id;
       if (!head || oldest === undefined) return [];
       if (!all && state.jobs.length <= FEW_JOBS)

@@ -5,7 +5,7 @@ import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
 import type { Lease } from "../../engine/hold/lease.js";
 import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
 import type { Claim } from "../../engine/record/kind.js";
-import { beginWaiting } from "../../engine/wait/waiting.js";
+import { beginWaiting, type WaitSettings } from "../../engine/wait/waiting.js";
 import { hasCode } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import { excerpt, messageOf } from "../../support/text.js";
@@ -16,8 +16,7 @@ import { claimOf, endOwnJob, type Outcome } from "./rules.js";
 
 const FAILURE_LENGTH = 200;
 
-type Settings = Lifetime &
-  Parameters<typeof beginWaiting>[2] & { message?: string | undefined; postUnlock?: boolean | undefined };
+type Settings = Lifetime & WaitSettings & { message?: string | undefined; postUnlock?: boolean | undefined };
 
 interface Started {
   job: Job;
@@ -47,7 +46,7 @@ export async function startNext(
     },
     end: (state, by) => endOwnJob(state, hold.id, conclusion.outcome, { ...by, message: conclusion.message }),
   };
-  const acquisition = new Acquisition(queue, claim, beginWaiting(name, connection.log, settings), settings);
+  const acquisition = new Acquisition(queue, claim, beginWaiting(name, connection, settings), settings);
   const lease = await acquire(acquisition);
   if (!lease || !job) return undefined;
   const conclude = (outcome: Outcome, message = ""): void => void (conclusion = { outcome, message });

@@ -1,16 +1,19 @@
 import * as v from "valibot";
 import { variable } from "../../ci/context.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
+import { firstWaiterPauseMs } from "../../engine/wait/adaptive-policy.js";
+import { beginWaiting, waitEntries, waitFor, type WaitOptions } from "../../engine/wait/waiting.js";
 import type { GitHubClient } from "../../github/client.js";
 import { getRun, isOver, type Run } from "../../github/runs.js";
-import { beginWaiting, waitEntries, waitFor, type WaitOptions } from "../../engine/wait/waiting.js";
-import { runPauseMs } from "../../engine/wait/pauses.js";
 import type { Duration } from "../../support/duration.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
-import { monotonicNow } from "../../support/time.js";
+import { monotonicNow, SECOND } from "../../support/time.js";
 import { findNeighbours } from "./neighbours.js";
+
+/** A run takes minutes, and its record changes with each of its jobs. So polling it more often would gain little. */
+const SHORTEST_PAUSE_MS = 2 * SECOND;
 
 /** The runs of one workflow, in the order of their numbers. Order alone excludes nobody: pair it with a lock. */
 export interface RunOrder {
@@ -43,7 +46,6 @@ export interface RunOrder {
 export function createRunOrder(options?: ConnectionOptions): RunOrder {
   const connection = connect(options);
   const client = connection.github();
-  const { log } = connection;
 
   return {
     async shouldExecute(given) {
@@ -65,7 +67,7 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
         branch: branch.trim().replace(/^refs\/heads\//, ""),
         runNumber,
       };
-      const waiting = beginWaiting(workflow, log, { wait, signal, pollInterval: Infinity });
+      const waiting = beginWaiting(workflow, connection, { wait, signal, pollInterval: Infinity });
       const { newer, older } = await findNeighbours(client, search, waiting);
       if (newer.some((run) => isOver(run) && (supersededBy === "completed" || run.conclusion === "success"))) {
         return { execute: false, waitForPastRun: false };
@@ -81,7 +83,7 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
         settle: v.optional(input.pause(), 0),
       };
       const { pastRunId, settle, ...settings } = input.parseOptions(entries, given);
-      const waiting = beginWaiting(undefined, log, settings);
+      const waiting = beginWaiting(undefined, connection, settings);
       let [awaited, settledAt]: [number | undefined, number] = [pastRunId || undefined, 0];
       await waitFor(waiting, async () => {
         while (awaited !== undefined) {
@@ -97,11 +99,15 @@ export function createRunOrder(options?: ConnectionOptions): RunOrder {
         return {
           status,
           holders: [],
-          pause: { ms: awaited === undefined ? settlingMs : runPauseMs(monotonicNow() - waiting.startedAt) },
+          pause: { ms: awaited === undefined ? settlingMs : pauseBehindRunMs(monotonicNow() - waiting.startedAt) },
         };
       });
     },
   };
+}
+
+function pauseBehindRunMs(waitedMs: number): number {
+  return Math.max(SHORTEST_PAUSE_MS, firstWaiterPauseMs(waitedMs));
 }
 
 /** What a run that did not succeed may have hidden: an older one that is live, or else the last that succeeded. */

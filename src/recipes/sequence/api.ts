@@ -1,7 +1,8 @@
 import * as v from "valibot";
-import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
-import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
+import { prune } from "../../engine/commit/removal.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
+import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
 import { pruneEntries } from "../../engine/hold/options.js";
 import {
   noteForPostStep,
@@ -11,7 +12,6 @@ import {
   type PostStepOptions,
 } from "../../engine/hold/post-step.js";
 import { startFor } from "../../engine/hold/release.js";
-import { prune } from "../../engine/commit/removal.js";
 import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/wait/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Duration } from "../../support/duration.js";
@@ -85,7 +85,7 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     return (await acquire(new Acquisition(ledger, turns.claimOf(id), waiting))) !== undefined;
   }
   const waitingOf = (settings: unknown): Waiting =>
-    beginWaiting(key, log, input.parseOptions(waitEntries, settings, key));
+    beginWaiting(key, connection, input.parseOptions(waitEntries, settings, key));
 
   return {
     async init(given, settings) {

@@ -1,7 +1,7 @@
 // Whose turn it is, and what declaring, taking and ending one do to a sequence. Pure functions.
 import { whoIs, type Caller } from "../../ci/caller.js";
 import type { Ruling } from "../../engine/commit/ledger.js";
-import { jobOf } from "../../engine/commit/liveness.js";
+import { jobOf } from "../../engine/record/jobs.js";
 import type { Claim, Kind } from "../../engine/record/kind.js";
 import { AT_ONCE } from "../../engine/record/place.js";
 import { UNUSED, type Hold, type Step, type Waiter } from "../../engine/record/state.js";

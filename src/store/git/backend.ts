@@ -1,6 +1,6 @@
 import type { LockError } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
-import type { Commit, Store } from "../store.js";
+import type { Budget, Commit, Store } from "../store.js";
 
 /** How one compare-and-swap ended. */
 export type SwapResult =
@@ -12,7 +12,7 @@ export type SwapResult =
   | { outcome: "unclear"; error: unknown };
 
 /** Where the git store's branches are: in a folder, or on a remote. */
-export interface Backend extends Pick<Store, "location" | "pauseScale" | "read" | "log"> {
+export interface Backend extends Pick<Store, "location" | "read" | "log">, Pick<Budget, "pauseScale"> {
   /** The heads of the branches that begin with `prefix`, by name. */
   heads(prefix: string, operation: Operation): Promise<Map<string, Commit>>;
   /** Writes a commit, without moving any branch to it. Undefined if `parent` turns out not to be the head. */

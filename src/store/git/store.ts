@@ -2,7 +2,7 @@ import { hasCode, LockError, TransientError } from "../../support/errors.js";
 import { persist, type Operation } from "../../support/operation.js";
 import { messageOf } from "../../support/text.js";
 import { monotonicNow, SECOND, sleep, type StoreTime } from "../../support/time.js";
-import { exactly, type Appended, type Commit, type Store } from "../store.js";
+import { exactly, unlimited, type Appended, type Budget, type Commit, type Store } from "../store.js";
 import type { Backend, SwapResult } from "./backend.js";
 import { rejectionError } from "./failures.js";
 import { LocalBackend } from "./local.js";
@@ -33,15 +33,14 @@ export function gitStore(location: string): Store {
 class GitStore implements Store {
   readonly location: string;
   readonly lagMs = 0;
-  readonly hasWriteBudget = false;
-  readonly pauseScale: number;
+  readonly budget: Budget;
   readonly #backend: Backend;
   #committer: string | undefined;
 
   constructor(backend: Backend) {
     this.#backend = backend;
     this.location = backend.location;
-    this.pauseScale = backend.pauseScale;
+    this.budget = unlimited(backend.pauseScale);
   }
 
   now(): StoreTime {

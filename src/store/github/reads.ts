@@ -1,24 +1,26 @@
 // Reading branches from GitHub. REST comes first, since its answer is free while nothing has changed. GraphQL's never
 // is, but it has a budget of its own, and reads many branches at once.
-import type { Api } from "../../github/budget.js";
+import { RESERVE, type Api } from "../../github/budget.js";
 import type { GitHubClient } from "../../github/client.js";
 import { isRefusal } from "../../github/failures.js";
 import { isRateLimit, persist, type Operation } from "../../support/operation.js";
-import { SECOND } from "../../support/time.js";
+import { MINUTE, monotonicNow, SECOND } from "../../support/time.js";
 import type { Commit, Heads } from "../store.js";
 import * as requests from "./requests.js";
 
-/** Below this share of REST's budget, a read that is billed either way goes to the API that has more left. */
-const AMPLE = 0.9;
-/** A waiter that pays for every look spends what it may as if this many did so. */
+/** After a sleep this long the record has probably changed, and other jobs may have used up the REST budget last seen. */
+const LONG_SLEEP_MS = 2 * MINUTE;
+/** A waiter that pays for every poll takes only half of what can be spared, since another key's waiter may be paying too. */
 const PAYING_WAITERS = 2;
-/** Even where GraphQL's budget is not known yet. */
+/** The least pause between billed polls. It applies before any reply has told of GraphQL's budget. */
 const SHORTEST_PAID_PAUSE_MS = 2 * SECOND;
+/** GraphQL's usual limit for one page. */
 const BRANCHES_AT_ONCE = 100;
 
 export class Reads {
   readonly #client: GitHubClient;
   #hasGraphql: boolean;
+  #lastReadAt: number | undefined;
 
   constructor(client: GitHubClient, hasGraphql: boolean) {
     this.#client = client;
@@ -26,18 +28,18 @@ export class Reads {
   }
 
   head(branch: string, operation: Operation): Promise<Commit | undefined> {
-    return this.#either(this.#apiFor(operation), operation, {
+    return this.#either(this.#nextApi(), operation, {
       core: () => this.#unlessMissing(this.#client.ask(requests.getHead(branch), operation), operation),
       graphql: async () => (await this.#headsOverGraphql([branch], operation))[0],
     });
   }
 
-  /** `known` has the heads last seen. A list of the refs, which is free while none has changed, tells which are out of date. */
+  /** Reads several heads. A list of the refs, which is free while none has changed, tells which of those `known` are out of date. */
   async heads(known: Heads, operation: Operation): Promise<Heads> {
-    const hasGraphql = (): boolean =>
-      this.#hasGraphql && this.#client.budget.left("graphql").share >= (operation.reserve ?? 0);
+    const hasGraphql = (): boolean => this.#hasGraphql && !this.#client.budget.isLow("graphql");
+    const isFirstRead = [...known.values()].every((head) => head === undefined);
     let unknown = [...known.keys()];
-    if (!hasGraphql() || (!operation.expectsChange && this.#apiFor(operation) === "core")) {
+    if (!hasGraphql() || (!isFirstRead && this.#nextApi() === "core")) {
       const refs = await this.#client.fetch(
         { ...requests.listRefs(commonStart(unknown)), conditional: true },
         operation,
@@ -57,7 +59,7 @@ export class Reads {
     return heads;
   }
 
-  /** Up to `size` commits, from a full ref or a commit back. None for a missing branch. */
+  /** Up to `size` commits, newest first, starting at a full ref or a commit's id. A missing branch has none. */
   page(from: string, size: number, conditional: boolean, operation: Operation): Promise<Commit[]> {
     const core = async (): Promise<Commit[]> => {
       const reply = this.#client.ask({ ...requests.listCommits(from, size), conditional }, operation);
@@ -68,18 +70,18 @@ export class Reads {
       // A commit that GraphQL does not find is an error, which REST puts into words.
       return commits.length > 0 || from.startsWith("refs/") ? commits : core();
     };
-    return this.#either(this.#apiFor(operation), operation, { core, graphql });
+    return this.#either(this.#nextApi(), operation, { core, graphql });
   }
 
   async repositoryId(operation: Operation): Promise<string> {
     return (await this.#client.fetch({ ...requests.getRepository(), conditional: true }, operation)).node_id;
   }
 
-  /** How long to pause between reads, so as to leave the share `reserve` of both budgets alone. */
-  thriftyPauseMs(reserve: number): number {
+  /** Once REST's budget is low, every poll is a billed one over GraphQL. This spreads what that can spare over the rest of the hour. */
+  reservePauseMs(): number {
     const [rest, graphql] = [this.#client.budget.left("core"), this.#client.budget.left("graphql")];
-    if (rest.share >= reserve) return 0;
-    const spare = graphql.requests - reserve * graphql.limit;
+    if (rest.share >= RESERVE) return 0;
+    const spare = graphql.requests - RESERVE * graphql.limit;
     const pacedMs = Math.max(
       SHORTEST_PAID_PAUSE_MS,
       graphql.renewsInMs * Math.min(1, PAYING_WAITERS / Math.max(spare, 1)),
@@ -87,13 +89,16 @@ export class Reads {
     return Math.min(rest.renewsInMs, this.#hasGraphql ? pacedMs : Infinity);
   }
 
-  #apiFor({ reserve = 0, expectsChange }: Operation): Api {
-    const [rest, graphql] = [this.#client.budget.left("core"), this.#client.budget.left("graphql")];
-    const isRestLow = rest.requests === 0 || rest.share < (expectsChange ? AMPLE : reserve);
-    return this.#hasGraphql && isRestLow && graphql.share > rest.share ? "graphql" : "core";
+  /** Chooses REST for its free replies, unless its budget is low or a free reply is unlikely, and GraphQL has more left. */
+  #nextApi(): Api {
+    const { budget } = this.#client;
+    const hasSlept = monotonicNow() - (this.#lastReadAt ?? Infinity) > LONG_SLEEP_MS;
+    this.#lastReadAt = monotonicNow();
+    const hasMoreLeft = budget.left("graphql").share > budget.left("core").share;
+    return this.#hasGraphql && (hasSlept || budget.isLow("core")) && hasMoreLeft ? "graphql" : "core";
   }
 
-  /** Reads through `first`, and through the other if the budget of `first` is spent, or GraphQL is not to be had. */
+  /** Reads through the API `first`. Falls back on the other if that one's budget is spent, or the server has no GraphQL. */
   #either<T>(first: Api, operation: Operation, ways: Record<Api, () => Promise<T>>): Promise<T> {
     const second = first === "core" ? "graphql" : "core";
     const isSpent = (api: Api): boolean => this.#client.budget.left(api).requests === 0;

@@ -5,10 +5,10 @@ import { hasCode, LockError } from "../../support/errors.js";
 import { isRateLimit, persist, type Operation } from "../../support/operation.js";
 import { SECOND, type StoreTime } from "../../support/time.js";
 import { clashError, clashes } from "../branch-name.js";
+import { EMPTY_TREES, type Appended, type Budget, type Commit, type Heads, type Store } from "../store.js";
 import { Reads } from "./reads.js";
 import { Refusals } from "./refusals.js";
 import * as requests from "./requests.js";
-import { EMPTY_TREES, type Appended, type Commit, type Heads, type Store } from "../store.js";
 
 const LOST_RACE =
   /STALE_DATA|but expected|not a fast.forward|cannot be updated|already exists|(Reference|Object) does not exist/i;
@@ -21,8 +21,7 @@ const MUTATION_TRIES = 2;
 export class GitHubStore implements Store {
   readonly location: string;
   readonly lagMs = 10 * SECOND;
-  readonly pauseScale = 1;
-  readonly hasWriteBudget = true;
+  readonly budget: Budget;
   readonly #client: GitHubClient;
   readonly #reads: Reads;
   readonly #refusals: Refusals;
@@ -35,6 +34,16 @@ export class GitHubStore implements Store {
     this.location = client.repository;
     this.#client = client;
     this.#reads = new Reads(client, writeApi === "graphql");
+    this.budget = {
+      pauseScale: 1,
+      get isLimited(): boolean {
+        return client.budget.isLimited;
+      },
+      get resumedAt(): number {
+        return client.budget.resumedAt;
+      },
+      reservePauseMs: (): number => this.#reads.reservePauseMs(),
+    };
     this.#refusals = new Refusals(client);
     this.#mayMutate = writeApi === "graphql";
   }
@@ -43,18 +52,6 @@ export class GitHubStore implements Store {
   get writesOverRest(): boolean {
     if (!this.#mayMutate || this.#needsSignature) return !this.#mayMutate;
     return this.#mutationTriesLeft <= 0 || (this.#isSpent("graphql") && !this.#isSpent("core"));
-  }
-
-  get isLimited(): boolean {
-    return this.#client.budget.isLimited;
-  }
-
-  get isTrafficHeavy(): boolean {
-    return this.#client.budget.isTrafficHeavy;
-  }
-
-  thriftyPauseMs(reserve: number): number {
-    return this.#reads.thriftyPauseMs(reserve);
   }
 
   now(): StoreTime | undefined {

@@ -14,7 +14,8 @@ describe.each([0, 3_600_000, -3_600_000])("with the server's clock %i ms from th
       lock.signal.addEventListener("abort", () => (lostAt = clock.elapsed));
       await client().acquire("k", { wait: "5m" });
       expect(clock.elapsed).toBeGreaterThan(60_000);
-      expect(clock.elapsed).toBeLessThan(63_000);
+      // The server's time is known to a second, and the waiter pauses for a 25th of the hold's age.
+      expect(clock.elapsed).toBeLessThan(64_000);
       expect(lostAt).toBeGreaterThan(50_000);
       expect(lostAt).toBeLessThan(56_000);
       expect(lock.signal.reason.code).toBe("LOCK_LOST");

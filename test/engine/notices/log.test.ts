@@ -76,13 +76,13 @@ test(
 );
 
 test(
-  "a caller in its own way is told so once, and a wait that can succeed still does",
+  "a caller who would wait for itself is told so once, and a wait that can succeed still does",
   inWorld(async ({ client, log }) => {
     const locks = client();
     const held = await locks.acquire("k");
-    const cure = /belongs to this process.* same "owner", and set "reentrant"/;
+    const cure = /This process already holds.* same "owner", and set "reentrant"/;
     expect((await failure(locks.acquire("k"), "LOCK_HELD")).message).toMatch(cure);
-    expect((await failure(client().acquire("k"), "LOCK_HELD")).message).not.toContain("belongs to");
+    expect((await failure(client().acquire("k"), "LOCK_HELD")).message).not.toContain("already holds");
     const second = locks.acquire("k", { wait: "1m" });
     await sleep(20_000);
     await held.release();
@@ -97,6 +97,6 @@ test(
     const { id } = await client().acquire("k");
     vi.stubEnv("BRANCH_LOCK_HOLDS", `other,${id}`);
     const refused = await failure(client().acquire("k"), "LOCK_HELD").finally(() => vi.unstubAllEnvs());
-    expect(refused.message).toContain("belongs to this job");
+    expect(refused.message).toContain("This job already holds");
   }),
 );

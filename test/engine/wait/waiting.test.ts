@@ -269,16 +269,21 @@ describe("under a token's limits", () => {
   );
 
   test(
-    "short turns leave a release the writes that it needs",
-    inWorld(async ({ client, github }) => {
+    "short turns that use up a minute's writes are slowed, and a release waits for no more than that minute",
+    inWorld(async ({ client, clock, github }) => {
       github.limits = new RateLimits();
+      const releasesMs = [];
       const work = async (_, index) => {
         await sleep(index * 700);
         const locks = client();
-        for (let round = 0; round < 6; round++) await locks.withLock("k", { wait }, () => sleep(200));
+        for (let round = 0; round < 6; round++) {
+          const doneAt = await locks.withLock("k", { wait }, () => sleep(200).then(() => clock.elapsed));
+          releasesMs.push(clock.elapsed - doneAt);
+        }
       };
       await Promise.all(Array.from({ length: 8 }, work));
-      expect(github.requests.filter(({ wasLimited }) => wasLimited)).toEqual([]);
+      expect(github.requests.some(({ wasLimited }) => wasLimited)).toBe(true);
+      expect([releasesMs.length, Math.max(...releasesMs) < 62_000]).toEqual([48, true]);
     }),
   );
 });
@@ -295,30 +300,22 @@ test(
   }),
 );
 
-test.each([
-  { traffic: "light", requestsByOthers: 0, afterTheLoss: ["read", "write"] },
-  { traffic: "heavy", requestsByOthers: 20, afterTheLoss: ["read", "read", "write"] },
-])(
-  "one who loses a race to join in $traffic traffic goes on with $afterTheLoss",
-  ({ requestsByOthers, afterTheLoss }) =>
-    inWorld(async ({ client, github, repo }) => {
-      const limits = (github.limits = new RateLimits());
-      await client().acquire("k");
-      const waiters = [];
-      for (let count = 0; count < 4; count++) {
-        waiters.push(client().tryAcquire("k", { wait: "1m" }));
-        await sleep(3000);
-      }
-      const steps = () =>
-        github.requests.filter(({ token }) => token === "own").map(({ isWrite }) => (isWrite ? "write" : "read"));
-      github.fault = ({ token }) => {
-        if (token !== "own" || steps().join() !== "read,write") return;
-        repo.append("lock__k", repo.heads.get("lock__k").message);
-        limits.spend("rest", requestsByOthers, github.now());
-      };
-      waiters.push(client({ token: "own" }).tryAcquire("k", { wait: "1m" }));
-      await sleep(3000);
-      expect(steps()).toEqual(["read", "write", ...afterTheLoss]);
-      await Promise.all(waiters);
-    })(),
+test(
+  "a waiter that loses a race to join tries again after a delay, and keeps its place",
+  inWorld(async ({ client, github, repo }) => {
+    github.limits = new RateLimits();
+    await client().acquire("k");
+    const enqueue = (actor) => void client({ actor, token: actor }).tryAcquire("k", { wait: "2m" });
+    for (const actor of "abcd") await sleep(enqueue(actor) ?? 3000);
+    github.fault = ({ token, isWrite }) => {
+      if (token !== "e" || !isWrite) return;
+      repo.append("lock__k", repo.heads.get("lock__k").message);
+      github.fault = () => undefined;
+    };
+    const line = async () => (await client().check("k")).waiters.map(({ actor }) => actor).join("");
+    for (const actor of "ef") await sleep(enqueue(actor) ?? 2000);
+    expect(await line()).toBe("abcdf");
+    await sleep(MINUTE);
+    expect(await line()).toBe("abcdef");
+  }),
 );
