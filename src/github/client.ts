@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { TransientError } from "../support/errors.js";
 import { setRecent } from "../support/objects.js";
-import { isRateLimit, persist, type Operation } from "../support/operation.js";
+import { isRateLimit, persist, RetryWindow, type Operation } from "../support/operation.js";
 import { clamp, monotonicNow, onAbort, SECOND, unlessAborted } from "../support/time.js";
 import { RateLimits } from "./budget.js";
 import { dateOf, failureOf, isRefusal, unavailable, type Purpose, type Reply } from "./failures.js";
@@ -103,6 +103,18 @@ export class GitHubClient {
   /** Sends a write exactly once, and a read again only with a fresh token. What a failure means is for the caller to find out. */
   send<T>(request: Request<T>, operation: Operation): Promise<T> {
     return this.#authorized(request, operation, "once");
+  }
+
+  /** As {@link send}, but it waits out a rate limit. A write that a limit has refused has certainly not landed. */
+  async sendPastLimits<T>(request: Request<T>, operation: Operation): Promise<T> {
+    for (const window = new RetryWindow(operation); ;) {
+      try {
+        return await this.send(request, operation);
+      } catch (error) {
+        if (!isRateLimit(error)) throw error;
+        await window.waitOut(error);
+      }
+    }
   }
 
   /** The items of a REST list. A page is fetched only when its first item is asked for. */

@@ -32,7 +32,7 @@ export async function comment(
   operation: Operation,
 ): Promise<void> {
   const route = "POST /repos/{owner}/{repo}/issues/{issue_number}/comments";
-  await client.send(
+  await client.sendPastLimits(
     {
       route,
       repository,

@@ -20,7 +20,7 @@ export function assertHeld(key: Key, id: string): Promise<void> {
 /** A hold never ends sooner for it, since its holder may be counting on the time that it has. */
 export async function renewById(key: Key, id: string, ttlMs: number, signal: AbortSignal | undefined): Promise<Holder> {
   const hold = await key.update<Hold>(
-    key.operation(signal),
+    key.writeOperation({ signal }),
     (view) => {
       const held = findHold(view.state, id);
       if (!held) return notHolder(key, view.state, id);

@@ -23,7 +23,7 @@ export async function releaseKey(
   askedAt?: number,
 ): Promise<boolean> {
   const by = whoIs(key.connection.caller, options.message);
-  const operation = { ...key.operation(options.signal), outlastsLimits: true };
+  const operation = key.writeOperation({ signal: options.signal });
   if ("id" in target) {
     const hasLanded = key.shows(target.id);
     const hasEnded = await releaseById(key, target.id, unlockById(target.id), by, operation);

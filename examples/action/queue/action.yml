@@ -17,7 +17,7 @@ inputs:
     description: To finish or fail a job that another job of the workflow started, the output of its `start-job`.
     default: (not given)
   max_wait_seconds:
-    description: How long `start-job` waits for a running job to end.
+    description: How long `start-job` waits for a running job to end. If it is not 0, it also bounds the wait of `create-job` for a rate limit.
     default: "0"
   ttl:
     description: For `start-job`. The claim lapses after this long, such as `2h`, and not with the run.

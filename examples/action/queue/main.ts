@@ -1,5 +1,7 @@
 import type { JobQueue } from "branch-lock";
+import { whyNotStarted } from "../../../src/recipes/queue/worker.js";
 import { excerpt } from "../../../src/support/text.js";
+import { Words } from "../../../src/support/wording.js";
 import {
   choice,
   keepForPostStep,
@@ -9,13 +11,11 @@ import {
   remember,
   secondsAsMs,
   text,
-  warnOfEmpty,
   vocabulary,
+  warnOfEmpty,
 } from "../inputs.js";
 import { log, runStep, setOutputs } from "../step.js";
 import { openQueue, QUEUE_INPUTS, queueName } from "./queue.js";
-import { Words } from "../../../src/support/wording.js";
-import { whyNotStarted } from "../../../src/recipes/queue/worker.js";
 
 type Action = (queue: JobQueue, signal: AbortSignal) => Promise<void>;
 
@@ -34,8 +34,9 @@ const WITHOUT_EFFECT = {
 
 const note = (): { message: string } => ({ message: excerpt(text("job_payload") ?? "", LONGEST_NOTE) });
 
-async function create(queue: JobQueue): Promise<void> {
-  const { id, commit } = await queue.createJob(text("job_payload"));
+async function create(queue: JobQueue, signal: AbortSignal): Promise<void> {
+  const wait = secondsAsMs("max_wait_seconds") || undefined;
+  const { id, commit } = await queue.createJob(text("job_payload"), { wait, signal });
   setOutputs({ job_created: true, job_id: id, job_commit: commit });
   log.info(`Created job ${id}.`);
 }

@@ -1,6 +1,8 @@
 import type { Sequence } from "branch-lock";
+import { SECOND } from "../../../src/support/time.js";
 import {
   choice,
+  invalid,
   keepForPostStep,
   number,
   recall,
@@ -10,7 +12,6 @@ import {
   secondsAsMs,
   text,
   warnOfEmpty,
-  invalid,
 } from "../inputs.js";
 import { log, runStep } from "../step.js";
 import { openSequence, SEQUENCE_INPUTS, sequenceName } from "./sequence.js";
@@ -27,16 +28,18 @@ function longestWaitMs(): number | undefined {
   return secondsAsMs("max_wait_seconds") ?? retriesMs;
 }
 
-async function init(sequence: Sequence): Promise<void> {
+async function init(sequence: Sequence, signal: AbortSignal): Promise<void> {
   const onFailure =
     text("on_failure") === undefined ? undefined : choice("on_failure", { stop: "stop", skip: "skip" } as const);
-  await sequence.init(required("order"), { onFailure });
+  await sequence.init(required("order"), { onFailure, wait: longestWaitMs(), signal });
 }
 
-async function wait(sequence: Sequence, signal: AbortSignal): Promise<void> {
+/** `spentMs` is how much of the step's wait is used up. */
+async function wait(sequence: Sequence, signal: AbortSignal, spentMs = 0): Promise<void> {
   const id = required("id");
   keepForPostStep(SEQUENCE_INPUTS);
-  await sequence.startTurn(id, { wait: longestWaitMs(), signal });
+  const longestMs = longestWaitMs();
+  await sequence.startTurn(id, { wait: longestMs && Math.max(1, longestMs - spentMs), signal });
   // matrix-lock's `continue` needs no id.
   if (text("step") !== undefined) remember("TURN", sequenceName(), id);
 }
@@ -50,9 +53,10 @@ async function end(sequence: Sequence): Promise<void> {
 async function initAndWait(sequence: Sequence, signal: AbortSignal): Promise<void> {
   // A mistake shows before anything is written.
   required("id");
-  longestWaitMs();
-  await init(sequence);
-  await wait(sequence, signal);
+  const startedAt = performance.now();
+  await init(sequence, signal);
+  // Whole seconds, so that the log shows the wait as it was given unless `init` was held up.
+  await wait(sequence, signal, Math.floor((performance.now() - startedAt) / SECOND) * SECOND);
 }
 
 await runStep({ id: "id", ids: "order" }, async (signal) => {

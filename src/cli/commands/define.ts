@@ -58,6 +58,11 @@ export function withWaitFlags(command: Command, whenAbsent = "no wait"): Command
     .option("--poll-interval <duration>", "the longest pause between polls");
 }
 
+/** For a write that waits for nobody, and by default outlasts a rate limit. */
+export function withRateLimitFlag(command: Command): Command {
+  return command.option("-w, --wait <duration>", "the longest wait for a rate limit to lift (default: 2h)");
+}
+
 export function withHoldFlags(command: Command, whenAbsent?: string): Command {
   return withWaitFlags(command, whenAbsent)
     .option("--ttl <duration>", "the hold ends this long after it was taken or renewed")

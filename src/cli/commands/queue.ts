@@ -3,17 +3,17 @@ import { readFileSync } from "node:fs";
 import type { Command } from "commander";
 import { setOutputs } from "../../ci/outputs.js";
 import { createJobQueue, type WorkerOptions } from "../../recipes/queue/api.js";
+import { whyNotStarted } from "../../recipes/queue/worker.js";
 import { LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { excerpt, messageOf } from "../../support/text.js";
 import { onAbort } from "../../support/time.js";
-import { runChild } from "../process/child.js";
-import { addRunner } from "../parse/command-line.js";
-import { define, withHoldFlags } from "./define.js";
+import { Words } from "../../support/wording.js";
 import { EXIT, ExitError } from "../output/exit-codes.js";
 import type { Terminal } from "../output/terminal.js";
-import { whyNotStarted } from "../../recipes/queue/worker.js";
-import { Words } from "../../support/wording.js";
+import { addRunner } from "../parse/command-line.js";
+import { runChild } from "../process/child.js";
+import { define, withHoldFlags, withRateLimitFlag } from "./define.js";
 
 function printOutputs(terminal: Terminal, outputs: Record<string, string | number | boolean>): void {
   setOutputs(outputs);
@@ -42,18 +42,18 @@ function readPayload(path: string): string {
 export function addQueueCommands(program: Command): void {
   const queue = program.command("queue").description("run jobs one at a time, strictly in order");
 
-  define<{ payload?: string; payloadFile?: string }>(
-    queue
-      .command("create-job <name>")
+  define<{ payload?: string; payloadFile?: string; wait?: string }>(
+    withRateLimitFlag(queue.command("create-job <name>"))
       .description("add a job")
       .option("--payload <text>", "up to 32 KiB of text")
       .option("--payload-file <path>", "read it from a file, or with - from stdin"),
     ["queue create-job updates --payload v1.4"],
-    async ({ name, flags: { payload, payloadFile }, terminal, connection }) => {
+    async ({ name, flags: { payload, payloadFile, wait }, terminal, signal, connection }) => {
       if (payload !== undefined && payloadFile !== undefined)
         throw new LockError("INVALID_INPUT", "Give --payload or --payload-file, not both.");
       const { id, commit } = await createJobQueue(name, connection()).createJob(
         payloadFile === undefined ? payload : readPayload(payloadFile),
+        { wait, signal },
       );
       printOutputs(terminal, { job_created: true, job_id: id, job_commit: commit });
     },

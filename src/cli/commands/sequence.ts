@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { WaitOptions } from "../../engine/wait/waiting.js";
 import { createSequence } from "../../recipes/sequence/api.js";
-import { define, withWaitFlags } from "./define.js";
-import { printPruned, withPruneFlags, type PruneFlags } from "./inspect.js";
 import { splitList } from "../../support/input.js";
+import { define, withRateLimitFlag, withWaitFlags } from "./define.js";
+import { printPruned, withPruneFlags, type PruneFlags } from "./inspect.js";
 
 const ENDINGS = {
   continue: "end a turn, so that the next may begin",
@@ -14,16 +14,15 @@ const ENDINGS = {
 export function addSequenceCommands(program: Command): void {
   const sequence = program.command("sequence").description("take turns in a declared order, as the legs of a matrix");
 
-  define<{ onFailure?: "stop" | "skip" }>(
-    sequence
-      .command("init <name> <ids...>")
+  define<{ onFailure?: "stop" | "skip"; wait?: string }>(
+    withRateLimitFlag(sequence.command("init <name> <ids...>"))
       .description("declare the order")
       .option("--on-failure <what>", "stop or skip, when a leg's job dies (default: stop)"),
     ["sequence init publish linux,macos,windows"],
-    async ({ name, rest, flags, terminal, connection }) => {
+    async ({ name, rest, flags, terminal, signal, connection }) => {
       await createSequence(name, connection()).init(
         rest.flatMap((ids) => splitList(ids, "The ids")),
-        flags,
+        { ...flags, signal },
       );
       terminal.result({});
     },

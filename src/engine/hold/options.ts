@@ -31,6 +31,12 @@ export const holdEntries = {
   ttl: v.optional(ttlSchema),
 };
 
+/**
+ * The options of a write that waits for nobody. They bound its wait for a rate limit.
+ * @internal
+ */
+export const writeEntries = { wait: v.optional(input.pause()), signal: input.signal };
+
 /** @internal */
 export const releaseEntries = {
   message: v.optional(input.message),

@@ -311,7 +311,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
 
       async postUnlock(settings) {
         const { jobStatus, signal } = input.parseOptions(postStepEntries, settings);
-        const operation = { ...ledger.operation(signal), outlastsLimits: true };
+        const operation = ledger.writeOperation({ signal });
         const releaseOwn = (): Promise<unknown[]> =>
           releasePending(ledgers, (each, { id }) => releaseById(each, id, endOwnHold(id), who(""), operation));
         await recordPending(ledgers, jobStatus, operation).catch(async (error: unknown) => {

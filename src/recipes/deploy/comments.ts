@@ -6,10 +6,10 @@ import { comment, mayWrite } from "../../github/repository.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import { defined } from "../../support/objects.js";
 import { excerpt, messageOf, safeMarkdown, safeUrl } from "../../support/text.js";
-import type { DeployLocks } from "./api.js";
-import { byWhom, standingOf, type DeployDetails, type DeployLock } from "./status.js";
-import { parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
 import { Words, type Vocabulary } from "../../support/wording.js";
+import type { DeployLocks } from "./api.js";
+import { parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
+import { byWhom, standingOf, type DeployDetails, type DeployLock } from "./status.js";
 
 export interface CommentResult {
   /** False if the commenter may not write, the command is wrong, or another holds the lock. */
@@ -63,7 +63,7 @@ export async function serveComment(
     pullRequest: event.issue.number,
     repository,
   };
-  const operation = { key: undefined, log: connection.log };
+  const operation = { key: undefined, log: connection.log, outlastsLimits: true };
   const answer = async (ok: boolean, reply: string): Promise<CommentResult> => {
     // The command stands whether or not its reply can be posted.
     await comment(client, repository, commenter.pullRequest, reply, operation).catch((error: unknown) => {

@@ -81,7 +81,7 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
       repository,
       id,
       { ...status, logUrl: status.logUrl ?? caller.run?.url },
-      { key: undefined, log },
+      { key: undefined, log, outlastsLimits: true },
     );
 
   return {
@@ -137,7 +137,7 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
         id,
         sha,
         created_at: createdAt,
-      } = await createDeployment(client, repository, defined(fields), { key: environment, log });
+      } = await createDeployment(client, repository, defined(fields), { key: environment, log, outlastsLimits: true });
       const updatedAt = await setStatus(id, status);
       return defined({
         id,

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { whoIs } from "../../ci/caller.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import { holdEntries, scoped } from "../../engine/hold/options.js";
+import { holdEntries, scoped, writeEntries } from "../../engine/hold/options.js";
 import {
   pendingOf,
   postStepEntries,
@@ -39,6 +39,8 @@ export interface StartedJob extends Job {
 export interface JobQueue {
   /** Adds a job with up to 32 KiB of text. A lost reply never makes it twice. */
   createJob(payload?: string): Promise<Job>;
+  /** It waits out a rate limit, however long. `wait` and `signal` bound that. */
+  createJob(payload: string | undefined, options: Pick<WorkerOptions, "wait" | "signal">): Promise<Job>;
   /** The oldest job that has not ended, running or not. */
   nextJob(): Promise<Job | undefined>;
   /**
@@ -93,7 +95,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
       key,
     );
     const { message } = input.parseOptions(messageEntry, settings, key);
-    return queue.update({ ...queue.operation(), outlastsLimits: true }, ({ state }) => {
+    return queue.update(queue.writeOperation(), ({ state }) => {
       const [id, write] = [state.jobs[0]?.id ?? 0, endOwnJob(state, claim, outcome, whoIs(caller, message))];
       if (write) return { result: { id, commit: "" }, resultOf: ({ sha }) => ({ id, commit: sha }), write };
       const why = "its job has ended, or was started anew by another worker. Leave the job alone";
@@ -105,9 +107,9 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
     holders.length > 0 && job.id === first?.id ? { ...job, state: "running" } : job;
 
   return {
-    async createJob(given = "") {
+    async createJob(given: unknown = "", settings?: unknown) {
       const payload = input.parseArgument(input.text(MAX_PAYLOAD_BYTES), given, "payload", key);
-      return queue.update<Job>(queue.operation(), ({ state }) => {
+      return queue.update<Job>(queue.writeOperation(input.parseOptions(writeEntries, settings, key)), ({ state }) => {
         if (state.jobs.length >= MAX_JOBS)
           return new LockError("INVALID_INPUT", `"${key}" is full, at ${MAX_JOBS} jobs. Run or cancel some first.`, {
             key,
@@ -141,7 +143,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
 
     async postUnlock(settings) {
       const { jobStatus, signal } = input.parseOptions(postStepEntries, settings, key);
-      const operation = { ...queue.operation(signal), outlastsLimits: true };
+      const operation = queue.writeOperation({ signal });
       const otherwise = "a job that was started and not finished is left until its claim lapses";
       // A claim that was never handed over is nobody's to finish.
       const left = pendingOf(queues).filter(
@@ -159,7 +161,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
     async cancelJob(given, settings) {
       const id = input.parseInput(input.wholeNumber(1), given, "The job's id", key);
       const { message } = input.parseOptions(messageEntry, settings, key);
-      return queue.update(queue.operation(), ({ state }) => {
+      return queue.update(queue.writeOperation(), ({ state }) => {
         const exists = state.jobs.some((job) => job.id === id);
         return { result: exists, write: exists ? endJob(state, id, "cancel", whoIs(caller, message)) : undefined };
       });

@@ -3,7 +3,7 @@ import { Ledgers } from "../../engine/commit/ledgers.js";
 import { prune } from "../../engine/commit/removal.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
-import { pruneEntries } from "../../engine/hold/options.js";
+import { pruneEntries, writeEntries } from "../../engine/hold/options.js";
 import {
   noteForPostStep,
   pendingOf,
@@ -38,6 +38,11 @@ export interface Sequence {
    * ends without {@link continue}: by default the rest stop. Seeing that takes a job id and `actions: read`.
    */
   init(ids: string[] | string, options?: { onFailure?: "stop" | "skip" }): Promise<void>;
+  /** It waits out a rate limit, however long. `wait` and `signal` bound that. */
+  init(
+    ids: string[] | string,
+    options: { onFailure?: "stop" | "skip" } & Pick<WaitOptions, "wait" | "signal">,
+  ): Promise<void>;
   /** Waits for the turn of `id`, and for `init` if need be. Rejects with `OUT_OF_ORDER` if an earlier turn failed. */
   wait(id: string, options?: WaitOptions): Promise<void>;
   /** Ends the turn of `id`. Answers false if it had ended already, and rejects with `NOT_HOLDER` out of turn. */
@@ -70,12 +75,14 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
   const key = parseKey(name);
   const ledger = sequences.get(key, caller.runId === undefined ? "" : `--run-${caller.runId}`);
   const turns = new Turns(key, caller);
+  // In a run the record's name has the run's id, which messages leave out.
+  const writeOperation: typeof ledger.writeOperation = (bounds) => ({ ...ledger.writeOperation(bounds), key });
   const parseId = (id: unknown): string => input.parseArgument(input.label, id, "id", key);
 
   async function end(given: unknown, next: Leg["state"], event: string): Promise<boolean> {
     const id = parseId(given);
     const from = startFor(ledger, turns.claimIdOf(id));
-    return ledger.update({ key, log, outlastsLimits: true }, ({ state }) => turns.end(state, id, next, event), {
+    return ledger.update(writeOperation(), ({ state }) => turns.end(state, id, next, event), {
       from,
     });
   }
@@ -88,19 +95,19 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     beginWaiting(key, connection, input.parseOptions(waitEntries, settings, key));
 
   return {
-    async init(given, settings) {
+    async init(given: unknown, settings?: unknown) {
       const ids = input.parseArgument(
         v.pipe(input.labels, v.maxLength(MAX_TURNS, `at most ${MAX_TURNS} ids`)),
         given,
         "ids",
         key,
       );
-      const { onFailure } = input.parseOptions(
-        { onFailure: v.optional(input.oneOf("stop", "skip"), "stop") },
+      const { onFailure, ...bounds } = input.parseOptions(
+        { onFailure: v.optional(input.oneOf("stop", "skip"), "stop"), ...writeEntries },
         settings,
         key,
       );
-      await ledger.update({ key, log }, ({ state }) => turns.init(state, ids, onFailure));
+      await ledger.update(writeOperation(bounds), ({ state }) => turns.init(state, ids, onFailure));
     },
 
     async wait(given, settings) {
@@ -128,7 +135,7 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
         const { turn = "", taken } = pending.note ?? {};
         const isDone = taken !== undefined && successOf(jobStatus, log, "the turn does not count as done");
         // This write records the outcome, which the end of the job cannot stand in for. So its failure is thrown.
-        await ledger.update({ key, log, signal, outlastsLimits: true }, ({ state }) => {
+        await ledger.update(writeOperation({ signal }), ({ state }) => {
           const own = turns.legsOf(state).find((leg) => leg.id === turn);
           if (!own) return { result: false };
           if (isDone) return turns.end(state, turn, "done", "continue");
@@ -157,7 +164,7 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
 
     async prune(given) {
       const settings = input.parseOptions(pruneEntries, given, key);
-      const operation = { key, log, signal: settings.signal, outlastsLimits: true };
+      const operation = writeOperation({ signal: settings.signal });
       // A run's id after a long name can make its branch one with a digest, so both kinds are listed.
       const starts = new Set(
         ["", ANY_RUN].map((suffix) => branchPartOf(sequences.prefix, key, suffix).replace(ANY_RUN, "")),
