@@ -5,6 +5,7 @@ import type { Ledger } from "../engine/commit/ledger.js";
 import { Ledgers } from "../engine/commit/ledgers.js";
 import { KEY_PREFIX, type Connection } from "../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../engine/hold/acquisition.js";
+import { guard } from "../engine/hold/guard.js";
 import type { Lease, Lock } from "../engine/hold/lease.js";
 import { bindingOf, scoped } from "../engine/hold/options.js";
 import { acquireFromPool } from "../engine/hold/pool.js";
@@ -92,7 +93,7 @@ export async function withHolds<T>(
   const settings = scoped(keys[0].connection, parseAcquireOptions(given, keys[0].name));
   const leases = isAll ? await acquireAll(keys, settings) : [await acquireAny(keys, settings)];
   const guarded = leases.reduce(
-    (inner, lease) => () => lease.guard(inner),
+    (inner, lease) => () => guard(lease, inner),
     () => work(leases as [Lease<LockState>]),
   );
   return guarded();

@@ -1,7 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+// A hold as its holder has it. The lease keeps a deadline of its own, a margin before the expiry that is on record. So
+// the holder learns that its hold may be lost before anyone else can take it, and needs no request for that. Only a
+// renewal that has landed moves the deadline.
 import { hasCode, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
-import type { Log } from "../../support/logger.js";
 import { cleanupAfter, type Operation } from "../../support/operation.js";
 import {
   clamp,
@@ -20,7 +22,7 @@ import type { Claim } from "../record/kind.js";
 import type { Hold, State } from "../record/state.js";
 import { warnOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
-import { releaseById, warnOfFailedRelease } from "./release.js";
+import { releaseById } from "./release.js";
 import { takeBack } from "./withdrawal.js";
 
 /** One hold on a key. `await using` releases it at the end of the block. */
@@ -35,17 +37,19 @@ export interface Lock extends AsyncDisposable {
    * whether or not the store can be reached, or when a renewal finds the hold gone.
    */
   readonly signal: AbortSignal;
-  /** Starts the `ttl` anew; without one it only checks the hold. Rejects with `LOCK_LOST` if the hold is gone. */
+  /** Starts the `ttl` anew, or only checks a hold that has none. Rejects with `LOCK_LOST` if the hold is gone. */
   renew(): Promise<void>;
-  /** Answers whether this call ended the hold. It is safe to repeat. */
+  /** Returns whether this call ended the hold. It is safe to repeat. */
   release(options?: ReleaseOptions): Promise<boolean>;
 }
 
-/** How often a hold with no `ttl` is looked at, to notice a forced release. An unchanged answer is free. */
+/** How often a hold with no `ttl` is read, to notice a forced release. The read is free while nothing has changed. */
 const CHECK_INTERVAL_MS = MINUTE;
+/** The longest pause after a renewal that has failed in spite of its own retries. A refusal then warns four times a minute. */
+const RENEW_AGAIN_MS = 15 * SECOND;
 
 /**
- * How long before its ttl ends a hold counts as lost: time for the holder to stop in, and for clocks that drift.
+ * How long before its expiry a hold counts as lost. This is the holder's time to stop, and covers clocks that drift.
  * @internal
  */
 export function marginMs(ttlMs = Infinity): number {
@@ -60,80 +64,94 @@ export function safeTimeLeft({ expiresAt = Infinity }: Hold, ttlMs: number | und
   return expiresAt - now.latest - marginMs(ttlMs);
 }
 
-/**
- * A hold as its holder has it, in a record of any kind. It keeps a deadline of its own, a margin before the stored
- * one, so it knows that the hold may be lost with no request. Only a renewal that has landed moves that deadline.
- * @internal
- */
+/** @internal */
 export class Lease<S extends State> implements Lock {
   readonly key: string;
   readonly id: string;
   readonly fencingToken: number;
   readonly #ledger: Ledger<S>;
   readonly #claim: Claim<S>;
-  readonly #log: Log;
-  readonly #onEnded: (() => void) | undefined;
+  readonly #onEnded: () => void;
   readonly #lost = new AbortController();
-  /** Aborts when a release begins, which ends all renewing. */
-  readonly #leaving = new AbortController();
+  /** Aborts when a release begins, which stops all renewals. */
+  readonly #releasing = new AbortController();
+  #release: Promise<boolean> | undefined;
+  /** Whether a release has failed in a way that leaves open if it landed. */
   #mayHaveReleased = false;
   #deadline = Infinity;
   #timer: NodeJS.Timeout | undefined;
-  #released: Promise<boolean> | undefined;
 
-  constructor(ledger: Ledger<S>, claim: Claim<S>, hold: Hold, onEnded?: () => void) {
+  constructor(ledger: Ledger<S>, claim: Claim<S>, hold: Hold, onEnded: () => void) {
     this.key = claim.key ?? ledger.name;
     this.id = claim.hold.id;
     this.fencingToken = hold.fencingToken ?? 0;
     this.#ledger = ledger;
     this.#claim = claim;
-    this.#log = ledger.connection.log;
     this.#onEnded = onEnded;
-    this.#confirm(hold);
+    this.#setDeadline(hold);
   }
 
-  /** Checks the deadline too: after blocking code, the timer has not had its turn yet. */
+  // These two are not fields, so that printing a lock shows only its key, id and token.
+  get ledger(): Ledger<S> {
+    return this.#ledger;
+  }
+
+  get claim(): Claim<S> {
+    return this.#claim;
+  }
+
+  /** Reading this checks the deadline too, since blocking code may have kept the timer from firing. */
   get signal(): AbortSignal {
-    if (monotonicNow() >= this.#deadline) this.#lose("its ttl ran out before it could be renewed");
+    if (this.msLeft <= 0) this.#lose("its ttl ran out before it could be renewed");
     return this.#lost.signal;
+  }
+
+  /** The time until the deadline. */
+  get msLeft(): number {
+    return this.#deadline - monotonicNow();
+  }
+
+  /** A renewal is due halfway to the deadline. That leaves as much time again for retries, and spends few writes. */
+  get renewalPauseMs(): number {
+    return this.#claim.ttlMs === undefined ? CHECK_INTERVAL_MS : this.msLeft / 2;
+  }
+
+  get isReleasing(): boolean {
+    return this.#releasing.signal.aborted;
   }
 
   renew(): Promise<void> {
     return this.#renew(false);
   }
 
-  async #renew(mayLag: boolean): Promise<void> {
-    const stop = new AbortController();
-    const listeners = [this.signal, this.#leaving.signal].map((signal) =>
-      onAbort(signal, (reason) => stop.abort(reason)),
-    );
-    try {
-      stop.signal.throwIfAborted();
-      const hold = await this.#extend({ key: this.key, log: this.#log, signal: stop.signal }, mayLag);
-      if (this.#leaving.signal.aborted || this.signal.aborted) throw stop.signal.reason;
-      if (hold) this.#confirm(hold);
-      else this.#lose("it has expired, or was released by someone else");
-      this.signal.throwIfAborted();
-    } catch (error) {
-      throw stop.signal.aborted ? stop.signal.reason : error;
-    } finally {
-      for (const stopListening of listeners) stopListening();
+  /** Renews in the background until `signal` aborts, or the hold is released or lost. */
+  async keepAlive(signal: AbortSignal): Promise<void> {
+    const isOver = (): boolean => signal.aborted || this.signal.aborted || this.isReleasing;
+    for (let pauseMs = this.renewalPauseMs; !isOver();) {
+      try {
+        await sleep(pauseMs, signal);
+        await this.#renew(true);
+        pauseMs = this.renewalPauseMs;
+      } catch (error) {
+        if (isOver()) return;
+        const { log } = this.#ledger.connection;
+        log.warn((words) => `Could not renew "${this.key}", which is still held. ${words.explain(error)}`);
+        pauseMs = Math.min(RENEW_AGAIN_MS, (this.#claim.ttlMs ?? Infinity) / 10);
+      }
     }
   }
 
   async release(options?: ReleaseOptions): Promise<boolean> {
     const settings = input.parseOptions(releaseEntries, options, this.key);
-    if (this.#released) return this.#released.then(() => false);
-    this.#leaving.abort(
-      new LockError("LOCK_LOST", `The hold on "${this.key}" was released. Acquire it again.`, { key: this.key }),
-    );
+    if (this.#release) return this.#release.then(() => false);
+    const message = `The hold on "${this.key}" was released. Acquire it again.`;
+    this.#releasing.abort(new LockError("LOCK_LOST", message, { key: this.key }));
     try {
-      const operation = { key: this.key, log: this.#log, signal: settings.signal, outlastsLimits: true };
-      const hasEnded = await (this.#released = this.#end(operation, settings));
-      this.#finish();
+      const hasEnded = await (this.#release = this.#end(settings));
+      this.#close();
       return hasEnded;
     } catch (error) {
-      this.#released = undefined;
+      this.#release = undefined;
       this.#mayHaveReleased ||= hasCode(error, "OUTCOME_UNKNOWN");
       if (this.#mayHaveReleased) this.#lose("its release may have landed");
       throw error;
@@ -144,62 +162,33 @@ export class Lease<S extends State> implements Lock {
     await this.release();
   }
 
-  /** Releases after the failure `cause`, without keeping that failure waiting for long. */
+  /** Releases after the failure `cause`, quickly, so that the caller hears of that failure soon. */
   async abandon(cause: unknown): Promise<void> {
     await takeBack(this.#ledger, this.#claim, true, cause, cleanupAfter(this.#ledger.operation()));
-    this.#finish();
+    this.#close();
   }
 
-  /** Renews in the background until `signal` aborts, or the hold is released or lost. */
-  async keepAlive(signal: AbortSignal): Promise<void> {
-    const { ttlMs } = this.#claim;
-    const intervalMs = ttlMs === undefined ? CHECK_INTERVAL_MS : ttlMs / 3;
-    const isOver = (): boolean => signal.aborted || this.signal.aborted || this.#leaving.signal.aborted;
-    const untilNext = (): number => Math.min(intervalMs, (this.#deadline - monotonicNow()) / 2.5);
-    for (let pauseMs = untilNext(); !isOver();) {
-      try {
-        await sleep(pauseMs, signal);
-        await this.#renew(true);
-        pauseMs = untilNext();
-      } catch (error) {
-        if (!isOver())
-          this.#log.warn((words) => `Could not renew "${this.key}", which is still held. ${words.explain(error)}`);
-        pauseMs = Math.min(intervalMs / 4, 15 * SECOND);
-      }
-    }
-  }
-
-  /** Runs `work` while the hold is kept alive, and releases it however `work` ends. */
-  async guard<T>(work: () => T | Promise<T>): Promise<T> {
-    const done = new AbortController();
-    void this.keepAlive(done.signal);
-    let result: T;
+  async #renew(mayLag: boolean): Promise<void> {
+    const stop = new AbortController();
+    const listeners = [this.signal, this.#releasing.signal].map((signal) =>
+      onAbort(signal, (reason) => stop.abort(reason)),
+    );
     try {
-      result = await work();
+      stop.signal.throwIfAborted();
+      const hold = await this.#extend({ ...this.#ledger.operation(stop.signal), key: this.key }, mayLag);
+      // A reply that comes after the deadline is too late: the holder has been told to stop.
+      if (this.isReleasing || this.signal.aborted) throw stop.signal.reason;
+      if (hold) this.#setDeadline(hold);
+      else this.#lose("it has expired, or was released by someone else");
       this.signal.throwIfAborted();
     } catch (error) {
-      done.abort();
-      const lost = this.signal.aborted ? (this.signal.reason as LockError) : undefined;
-      // This failure matters more than a failed release.
-      await this.release().catch((failure: unknown) => {
-        this.#log.warn((words) => `Could not release "${this.key}" (id ${this.id}). ${words.explain(failure)}`);
-      });
-      throw lost && error !== lost ? new LockError("LOCK_LOST", lost.message, { key: this.key, cause: error }) : error;
+      throw stop.signal.aborted ? stop.signal.reason : error;
+    } finally {
+      for (const stopListening of listeners) stopListening();
     }
-    done.abort();
-    const [wasReleasedByWork, deadline] = [this.#leaving.signal.aborted, this.#deadline];
-    const hasEnded = await this.release().catch((error: unknown) => {
-      if (!this.#claim.hold.until || this.#claim.releaseRecordsOutcome) throw error;
-      warnOfFailedRelease({ key: this.key, log: this.#log }, error);
-      return true;
-    });
-    // A ttl that runs out during a slow release has still covered the work.
-    if (hasEnded || wasReleasedByWork || monotonicNow() >= deadline) return result;
-    const message = `The hold on "${this.key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
-    throw new LockError("LOCK_LOST", message, { key: this.key });
   }
 
-  /** Starts the ttl anew, or without one only looks. Undefined if the hold is gone. */
+  /** Starts the ttl anew, or only reads a hold that has none. Undefined if the hold is gone. */
   #extend(operation: Operation, mayLag: boolean): Promise<Hold | undefined> {
     const { ttlMs, hold: claimed } = this.#claim;
     return this.#ledger.update<Hold | undefined>(
@@ -214,32 +203,30 @@ export class Lease<S extends State> implements Lock {
     );
   }
 
-  async #end(operation: Operation, { message = "", removeKey }: ReleaseOptions): Promise<boolean> {
-    const { end, hold, mayRemoveBranch } = this.#claim;
-    const hasEnded = await releaseById(this.#ledger, this.id, end, { ...writerOf(hold), message }, operation);
-    if (!hasEnded && !this.#mayHaveReleased) await warnOfLoss(this.#ledger, this.id, operation);
-    if (removeKey && mayRemoveBranch) await removeAfterRelease(this.#ledger, operation);
+  async #end({ message = "", removeKey, signal }: ReleaseOptions): Promise<boolean> {
+    const [ledger, { end, hold, mayRemoveBranch }] = [this.#ledger, this.#claim];
+    const operation = { ...ledger.writeOperation({ signal }), key: this.key };
+    const hasEnded = await releaseById(ledger, this.id, end, { ...writerOf(hold), message }, operation);
+    if (!hasEnded && !this.#mayHaveReleased) await warnOfLoss(ledger, this.id, operation);
+    if (removeKey && mayRemoveBranch) await removeAfterRelease(ledger, operation);
     return hasEnded;
   }
 
-  #confirm(hold: Hold): void {
+  #setDeadline(hold: Hold): void {
     this.#deadline = monotonicNow() + safeTimeLeft(hold, this.#claim.ttlMs, this.#ledger.branch.now());
-    this.#watch();
+    this.#watchDeadline();
   }
 
-  #watch(): void {
+  #watchDeadline(): void {
     clearTimeout(this.#timer);
     if (this.#deadline === Infinity || this.signal.aborted) return;
-    this.#timer = setTimeout(
-      () => this.#watch(),
-      Math.min(Math.ceil(this.#deadline - monotonicNow()), LONGEST_TIMER_MS),
-    ).unref();
+    this.#timer = setTimeout(() => this.#watchDeadline(), Math.min(Math.ceil(this.msLeft), LONGEST_TIMER_MS)).unref();
   }
 
-  #finish(): void {
+  #close(): void {
     clearTimeout(this.#timer);
     this.#deadline = Infinity;
-    this.#onEnded?.();
+    this.#onEnded();
   }
 
   #lose(why: string): void {

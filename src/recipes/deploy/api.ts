@@ -5,6 +5,7 @@ import { Ledgers } from "../../engine/commit/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
+import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
 import { noteForPostStep, postStepEntries, releasePending, type PostStepOptions } from "../../engine/hold/post-step.js";
@@ -286,7 +287,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         const [settings, deploy] = input.optionsAndCallback<Deploy<T>>(second, third, environment);
         const parsed = scoped(connection, input.parseOptions(deploymentEntries, settings, environment));
         const { lease, deployed, checkOrder } = await admit(environment, parsed, false);
-        return lease.guard(async () => {
+        return guard(lease, async () => {
           await checkOrder();
           lease.signal.throwIfAborted();
           return deployed ? recorded(connection, deployed, lease, () => deploy(lease)) : deploy(lease);

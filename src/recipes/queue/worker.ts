@@ -2,6 +2,7 @@
 import { whoIs } from "../../ci/caller.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
+import { guard } from "../../engine/hold/guard.js";
 import type { Lease } from "../../engine/hold/lease.js";
 import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
 import type { Claim } from "../../engine/record/kind.js";
@@ -86,7 +87,7 @@ export async function work(
       }
     };
     try {
-      counts[await lease.guard(runJob)]++;
+      counts[await guard(lease, runJob)]++;
     } catch (error) {
       if (!hasCode(error, "LOCK_LOST")) throw error;
       log.warn(`Job ${job.id}: ${error.message}`);

@@ -129,7 +129,7 @@ test("elsewhere withLock takes five minutes, and renews them", () =>
       expect(expiresAt - acquiredAt).toBe(300_000);
       await sleep(650_000);
     });
-    expect(await events(locks, "k")).toEqual(["lock", ...Array(6).fill("renew"), "unlock"]);
+    expect(await events(locks, "k")).toEqual(["lock", ...Array(4).fill("renew"), "unlock"]);
   }));
 
 test(
