@@ -5,6 +5,14 @@ import ts from "typescript-eslint";
 
 /** Top to bottom. A layer imports only from those below it. */
 const LAYERS = ["cli", "recipes", "lock", "history", "engine", "ci", "store", "github", "support"];
+/** The same for the rooms of the engine. */
+const ROOMS = ["hold", "commit", "wait", "notices", "record"];
+
+const layersAbove = (layer) => LAYERS.slice(0, LAYERS.indexOf(layer)).map((above) => `../**/${above}/*`);
+const forbidding = (folder, patterns) => ({
+  files: [`src/${folder}/**`],
+  rules: { "no-restricted-imports": ["error", { patterns }] },
+});
 
 export default defineConfig(
   globalIgnores(["**/dist/", "docs/api/"]),
@@ -22,10 +30,12 @@ export default defineConfig(
       "@typescript-eslint/no-unused-vars": ["error", { ignoreRestSiblings: true }],
     },
   },
-  LAYERS.slice(1).map((layer, index) => ({
-    files: [`src/${layer}/**`],
-    rules: {
-      "no-restricted-imports": ["error", { patterns: LAYERS.slice(0, index + 1).map((above) => `../**/${above}/*`) }],
-    },
-  })),
+  LAYERS.slice(1).map((layer) => forbidding(layer, layersAbove(layer))),
+  ROOMS.map((room, index) =>
+    forbidding(`engine/${room}`, [
+      ...layersAbove("engine"),
+      ...ROOMS.slice(0, index).map((above) => `../${above}/*`),
+      "../connect.js",
+    ]),
+  ),
 );

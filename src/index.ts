@@ -27,14 +27,14 @@ export type { Subject } from "./support/subject.js";
 export type { Waiter } from "./support/waiter.js";
 
 export type { Deployment, DeploymentState, DeploymentStatus } from "./github/deployments.js";
-export type { CommentResult } from "./recipes/deploy/comments.js";
-export {
-  createDeployLocks,
-  type DeployLockOptions,
-  type DeployLocks,
-  type DeployLocksOptions,
-  type DeploymentOptions,
-} from "./recipes/deploy/api.js";
+export { createDeployLocks } from "./recipes/deploy/api.js";
+export type {
+  CommentResult,
+  DeployLockOptions,
+  DeployLocks,
+  DeployLocksOptions,
+  DeploymentOptions,
+} from "./recipes/deploy/types.js";
 export type { DeployDetails, DeployLock } from "./recipes/deploy/status.js";
 export { createDeployments, type Deployments } from "./recipes/deployments/api.js";
 export { parseLockCommand, type LockCommand, type LockCommandOptions } from "./recipes/deploy/lock-command.js";

@@ -1,6 +1,6 @@
 // `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
 import * as v from "valibot";
-import type { Ledgers, Listed } from "./engine/commit/ledgers.js";
+import { Ledgers, type Listed } from "./engine/commit/ledgers.js";
 import { namesUnder } from "./engine/commit/names.js";
 import { prune } from "./engine/commit/removal.js";
 import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
@@ -20,6 +20,7 @@ import { parseAcquireOptions, parseReleaseTarget, type AcquireOptions, type Rele
 import { releaseKey, releaseOwner } from "./lock/release.js";
 import { LOCK } from "./lock/rules.js";
 import { statusOf, type LockStatus } from "./lock/status.js";
+import { RECIPE_OPTIONS, RECIPES, type Recipe } from "./recipes/registry.js";
 import type { Duration } from "./support/duration.js";
 import { isHeld, wordedError } from "./support/errors.js";
 import type { Holder } from "./support/holder.js";
@@ -115,26 +116,23 @@ const spanEntries = { since: v.optional(input.date), until: v.optional(input.dat
 const historyEntries = { ...spanEntries, limit: v.optional(input.wholeNumber(0)), actor: v.optional(input.label) };
 const ownPruneEntries = { ...pruneEntries, all, key: v.optional(v.unknown()), forgetOrdinal: v.optional(input.flag) };
 
-/** The kinds that `all` adds to the keys. They are loaded on first use, so that a step which only locks starts sooner. */
-async function recipesOf(connection: Connection): Promise<Ledgers<State>[]> {
-  return (await import("./recipes/ledgers.js")).ledgersOfRecipes(connection);
+async function recordsOf(recipe: Recipe, connection: Connection): Promise<Ledgers<State>> {
+  return new Ledgers(connection, await recipe.loadKind(connection.caller));
 }
 
 /**
- * How many records of each recipe `all` would add, by the names of branches alone. It never fails for the store.
+ * Says what `all` would add, such as `2 queues`, going by the names of branches alone. It never fails for the store.
  * @internal
  */
-export async function countRecipes(
-  options: ConnectionOptions,
-  name?: string,
-): Promise<[kind: string, count: number][]> {
+export async function describeRecipeRecords(options: ConnectionOptions, name?: string): Promise<string[]> {
   const connection = connect({ ...options, logger: {} });
-  return Promise.all(
-    (await recipesOf(connection)).map(async ({ kind, prefix }) => {
-      const names = await namesUnder(connection, prefix, { key: name, log: connection.log });
-      return [kind.name, names.filter((each) => mayConcern(kind, each, name)).length];
-    }),
-  );
+  const described = RECIPES.map(async (recipe) => {
+    const { kind, prefix } = await recordsOf(recipe, connection);
+    const names = await namesUnder(connection, prefix, { key: name, log: connection.log });
+    const count = names.filter((each) => mayConcern(kind, each, name)).length;
+    return count > 0 ? [recipe.describe(count)] : [];
+  });
+  return (await Promise.all(described)).flat();
 }
 
 /**
@@ -150,14 +148,14 @@ export async function countRecipes(
  * @group Lock a key
  */
 export function createLocks(options?: ConnectionOptions): Locks {
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   const { log } = connection;
   const keys = keysOf(connection);
   const anyKey = { key: undefined, log };
 
   async function listRecipes(operation: Operation): Promise<Listed<State>[]> {
     const listed = [];
-    for (const ledgers of await recipesOf(connection)) listed.push(await ledgers.all(operation));
+    for (const recipe of RECIPES) listed.push(await (await recordsOf(recipe, connection)).all(operation));
     return listed.flat();
   }
 

@@ -84,8 +84,11 @@ const Options = v.object({
   context: v.optional(v.unknown()),
 });
 
-/** @internal */
-export function connect(given: ConnectionOptions = {}): Connection {
+/**
+ * `otherOptions` names the options that `given` may have for other readers, and that are no mistake.
+ * @internal
+ */
+export function connect(given: ConnectionOptions = {}, otherOptions: string[] = []): Connection {
   const options = input.parseInput(Options, given, "The options");
   const { octokit } = options;
   const baseUrl = parseBaseUrl(
@@ -112,7 +115,7 @@ export function connect(given: ConnectionOptions = {}): Connection {
   const repositories = options.store ? undefined : [home, own].filter((name) => name !== undefined);
   checkUnknownOptions(
     given,
-    Object.keys(Options.entries),
+    [...Object.keys(Options.entries), ...otherOptions],
     { repositories, baseUrl, keyPrefix: options.keyPrefix ?? KEY_PREFIX },
     log,
   );

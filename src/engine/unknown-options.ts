@@ -1,14 +1,12 @@
-// One object may serve `createLocks` and a recipe, so an unknown option cannot simply be refused. But one that names
-// another place than the one in use would have its caller lock where nobody else looks.
+// An unknown option of a connection gets a warning, and is otherwise ignored. But if it names another repository or
+// prefix than the one in use, as `repo` might, it is refused: the caller would lock where nobody else looks.
 import { LockError } from "../support/errors.js";
 import type { Log } from "../support/logger.js";
 import { excerpt } from "../support/text.js";
 
-const OF_RECIPES = ["environments", "defaultEnvironment", "commands", "name", "order", "task", "branchDeploy"];
-
 /** Where the locks really are. */
 interface Whereabouts {
-  /** Beside the one in use, the run's own where an option outranks that. Absent where a store was given. */
+  /** The repository in use, and the run's own if an option outranks that. Absent where a store was given. */
   repositories: string[] | undefined;
   baseUrl: string;
   keyPrefix: string;
@@ -20,9 +18,10 @@ export function checkUnknownOptions(
   { repositories, baseUrl, keyPrefix }: Whereabouts,
   log: Log,
 ): void {
-  const unknown = Object.entries(given).filter(
-    ([name, value]) => value !== undefined && !known.includes(name) && !OF_RECIPES.includes(name),
-  ) as [string, unknown][];
+  const unknown = Object.entries(given).filter(([name, value]) => value !== undefined && !known.includes(name)) as [
+    string,
+    unknown,
+  ][];
   const plain = (name: string): string => name.toLowerCase().replace(/[-_]/g, "");
   const hasRepo = unknown.some(([name]) => plain(name) === "repo");
   const parts = (repositories ?? []).flatMap((repository) => repository.split("/"));

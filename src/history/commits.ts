@@ -1,7 +1,7 @@
 // Reads a record's commits, and works out which holds began and ended between one commit and the next.
-import { isReadable, type Entry, type Kind, type Unreadable } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
-import type { EndedBy, Hold, State } from "../engine/record/state.js";
+import { isReadable, type Kind, type Unreadable } from "../engine/record/kind.js";
+import type { EndedBy, Entry, Hold, State } from "../engine/record/state.js";
 import type { Commit } from "../store/store.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";

@@ -1,7 +1,7 @@
 // Turns records' commits into the entries of a history.
-import { isReadable, type Entry } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
-import { BRANCH_MADE, type State } from "../engine/record/state.js";
+import { isReadable } from "../engine/record/kind.js";
+import { BRANCH_MADE, type Entry, type State } from "../engine/record/state.js";
 import { defined } from "../support/objects.js";
 import type { Operation } from "../support/operation.js";
 import type { Subject } from "../support/subject.js";

@@ -1,9 +1,9 @@
 // Turns a record's commits into holds. Commits are read newest first, so a hold's end is seen before its start. Each
 // hold is tracked back from its end to the commit that began it, and no commit is kept in memory.
-import { holderOf } from "../engine/record/holds.js";
-import { isReadable, type Entry } from "../engine/record/kind.js";
 import type { Ledger } from "../engine/commit/ledger.js";
-import { BRANCH_MADE, type Hold, type State } from "../engine/record/state.js";
+import { holderOf } from "../engine/record/holds.js";
+import { isReadable } from "../engine/record/kind.js";
+import { BRANCH_MADE, type Entry, type Hold, type State } from "../engine/record/state.js";
 import type { Commit } from "../store/store.js";
 import type { Holder } from "../support/holder.js";
 import { defined } from "../support/objects.js";

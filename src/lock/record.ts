@@ -1,5 +1,20 @@
 // The stored format, version 1: lock-action's fields, and `branch_lock`. See docs/format.md.
 import * as v from "valibot";
+import type { Who } from "../ci/caller.js";
+import { timeOf } from "../engine/record/holds.js";
+import type { Unreadable } from "../engine/record/kind.js";
+import {
+  STORED,
+  UNUSED,
+  type Change,
+  type Entry,
+  type Hold,
+  type Mode,
+  type State,
+  type Step,
+  type Waiter,
+} from "../engine/record/state.js";
+import { leanerLines } from "../engine/wait/line.js";
 import { holdsFiles, type Commit } from "../store/store.js";
 import {
   describeIssue,
@@ -12,20 +27,6 @@ import {
   parseCommitMessage,
 } from "../support/commit-message.js";
 import { byteLength, excerpt } from "../support/text.js";
-import type { Who } from "../ci/caller.js";
-import { timeOf } from "../engine/record/holds.js";
-import { leanerLines } from "../engine/wait/line.js";
-import type { Entry, Unreadable } from "../engine/record/kind.js";
-import {
-  STORED,
-  UNUSED,
-  type Change,
-  type Hold,
-  type Mode,
-  type State,
-  type Step,
-  type Waiter,
-} from "../engine/record/state.js";
 
 const EXCERPT_LENGTH = 60;
 

@@ -1,8 +1,8 @@
 // How every recipe's record is written: one field, with what the commit did and the state after it. See docs/format.md.
 import * as v from "valibot";
 import { findHold, timeOf } from "../engine/record/holds.js";
-import type { Entry, Kind, Unreadable } from "../engine/record/kind.js";
-import { STORED, type Change, type State, type Step, type Waiter } from "../engine/record/state.js";
+import type { Kind, Unreadable } from "../engine/record/kind.js";
+import { STORED, type Change, type Entry, type State, type Step, type Waiter } from "../engine/record/state.js";
 import { leanerLines } from "../engine/wait/line.js";
 import { holdsFiles, type Commit } from "../store/store.js";
 import {

@@ -1,8 +1,10 @@
 // Carries requests to the stand-in with no socket, on the virtual clock.
 import { createOctokit } from "../../src/github/octokit.js";
 import { createLocks } from "../../src/index.js";
-// The library loads this on first use, which takes real time that the virtual clock would not wait for.
-import "../../src/recipes/ledgers.js";
+// The library loads these on first use, which takes real time that the virtual clock would not wait for.
+import "../../src/recipes/deploy/rules.js";
+import "../../src/recipes/queue/rules.js";
+import "../../src/recipes/sequence/rules.js";
 import { GitHub, type Reply } from "./github.js";
 import { virtually, type VirtualClock } from "./virtual-clock.js";
 

@@ -1,18 +1,14 @@
 import type { Command } from "commander";
-import {
-  createDeployLocks,
-  type DeployLockOptions,
-  type DeployLocks,
-  type DeploymentOptions,
-} from "../../recipes/deploy/api.js";
+import { createDeployLocks } from "../../recipes/deploy/api.js";
 import { undoneOnCancel } from "../../recipes/deploy/cancel.js";
 import { describeDeployLock, standingOf, type DeployLock } from "../../recipes/deploy/status.js";
+import type { DeployLockOptions, DeployLocks, DeploymentOptions } from "../../recipes/deploy/types.js";
 import * as input from "../../support/input.js";
-import { lockVariables, runChild } from "../process/child.js";
-import { addRunner } from "../parse/command-line.js";
-import { define, withHoldFlags, withWaitFlags, type Session } from "./define.js";
 import { EXIT, ExitError } from "../output/exit-codes.js";
 import type { Terminal } from "../output/terminal.js";
+import { addRunner } from "../parse/command-line.js";
+import { lockVariables, runChild } from "../process/child.js";
+import { define, withHoldFlags, withWaitFlags, type Session } from "./define.js";
 
 interface SetUp {
   environments: string;

@@ -5,7 +5,7 @@ import type { ConnectionOptions } from "../../engine/connect.js";
 import type { WaitOptions } from "../../engine/wait/waiting.js";
 import { auditFormat, auditLines } from "../../history/report/format.js";
 import type { LockStatus } from "../../lock/status.js";
-import { countRecipes, createLocks, type Locks } from "../../locks.js";
+import { createLocks, describeRecipeRecords, type Locks } from "../../locks.js";
 import { parseKey } from "../../store/branch-name.js";
 import { isHeld, LockError, naming } from "../../support/errors.js";
 import * as input from "../../support/input.js";
@@ -165,10 +165,7 @@ async function checkAsGate(locks: Locks, key: string): Promise<LockStatus> {
 
 /** Tells someone who sees only keys that the store has more. */
 async function mentionRecipes(options: ConnectionOptions, terminal: Terminal, name?: string): Promise<void> {
-  const found = (await countRecipes(options, name?.trim())).filter(([, count]) => count > 0);
-  const names = found.map(([kind, count]) =>
-    kind === "deploy" ? "environments and freezes" : `${count} ${kind}${count > 1 ? "s" : ""}`,
-  );
+  const names = await describeRecipeRecords(options, name?.trim());
   if (names.length > 0) terminal.info(`Left out: ${names.join(", ")}. Add --all for them.`);
 }
 

@@ -6,6 +6,7 @@ import { isRefusal } from "../../github/failures.js";
 import { askCompletion } from "../../github/jobs.js";
 import { describeRules, mayBypass, mayRefuse, patternsFor, rulesOn, type Rule } from "../../github/rules.js";
 import { permission } from "../../github/runs.js";
+import { RECIPES } from "../../recipes/registry.js";
 import * as requests from "../../store/github/requests.js";
 import { EMPTY_TREES } from "../../store/store.js";
 import { formatDuration } from "../../support/duration.js";
@@ -13,7 +14,6 @@ import type { Operation } from "../../support/operation.js";
 import { SECOND } from "../../support/time.js";
 import { explain, type Finding } from "./finding.js";
 
-const RECIPES = ["queue__", "sequence__", "deploy__"];
 /**
  * The doctor warns below this share of a rate limit: waiters then poll less often, and a busy hour may use up the rest.
  */
@@ -41,7 +41,7 @@ export async function checkRules(
   operation: Operation,
 ): Promise<{ finding: Finding; rules: Rule[] }> {
   const [check, client, keyPrefix] = ["rules", connection.github(), connection.keyPrefix];
-  const prefixes = [keyPrefix ?? KEY_PREFIX, ...RECIPES.map((name) => (keyPrefix ?? "") + name)];
+  const prefixes = [keyPrefix ?? KEY_PREFIX, ...RECIPES.map(({ name }) => `${keyPrefix ?? ""}${name}__`)];
   const bypassed = new Map<number, Promise<boolean>>();
   const rulesAgainst = async (branch: string): Promise<Rule[]> => {
     const against: Rule[] = [];

@@ -3,10 +3,10 @@ import { parseRunUrl } from "../../ci/caller.js";
 import { describeHolders } from "../../support/holder.js";
 import type { Operation } from "../../support/operation.js";
 import { formatTime, monotonicNow, SECOND } from "../../support/time.js";
-import { findHold, holderOf } from "../record/holds.js";
-import { isReadable, type Entry } from "../record/kind.js";
 import type { Ledger } from "../commit/ledger.js";
-import type { Change, Hold, State } from "../record/state.js";
+import { findHold, holderOf } from "../record/holds.js";
+import { isReadable } from "../record/kind.js";
+import type { Change, Entry, Hold, State } from "../record/state.js";
 
 /** The release is over by now, so the search is kept short. */
 const SEARCH = { commits: 300, ms: 10 * SECOND };

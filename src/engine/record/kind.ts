@@ -6,13 +6,8 @@ import type { Holder } from "../../support/holder.js";
 import type { Operation } from "../../support/operation.js";
 import type { Wording } from "../../support/wording.js";
 import type { CapacityRules, Place } from "./place.js";
-import type { Hold, State, Step, View, Waiter } from "./state.js";
+import type { Entry, Hold, State, Step, View, Waiter } from "./state.js";
 import type { Story } from "./story.js";
-
-/** A commit whose record could be read. */
-export interface Entry<S extends State> extends Step<S> {
-  date: number;
-}
 
 /** A commit whose record could not be read. */
 export interface Unreadable {

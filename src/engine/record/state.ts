@@ -106,6 +106,11 @@ export interface Step<S extends State> {
   change: Change;
 }
 
+/** A commit whose record could be read. */
+export interface Entry<S extends State> extends Step<S> {
+  date: number;
+}
+
 /** A record at one moment, without the holds and the waits that are proved to be over. */
 export interface View<S extends State> {
   state: S;

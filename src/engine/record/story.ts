@@ -2,8 +2,7 @@
 // commit with those of the next, so a kind adds only what that cannot tell.
 import { parseRunUrl } from "../../ci/caller.js";
 import type { Subject } from "../../support/subject.js";
-import type { Entry } from "./kind.js";
-import type { Change, Hold, State } from "./state.js";
+import type { Change, Entry, Hold, State } from "./state.js";
 
 /** How a commit ended a hold on purpose. */
 export interface Release {

@@ -3,107 +3,35 @@ import { whoIs, type Who } from "../../ci/caller.js";
 import { readEvent } from "../../ci/context.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
-import { connect, type ConnectionOptions } from "../../engine/connect.js";
+import { connect } from "../../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
 import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
-import { noteForPostStep, postStepEntries, releasePending, type PostStepOptions } from "../../engine/hold/post-step.js";
+import { noteForPostStep, postStepEntries, releasePending } from "../../engine/hold/post-step.js";
 import { releaseAll } from "../../engine/hold/release-all.js";
 import { releaseById } from "../../engine/hold/release.js";
 import { waitUntilGone } from "../../engine/hold/until-gone.js";
 import type { Obstacle } from "../../engine/record/kind.js";
 import { beginWaiting, type Waiting } from "../../engine/wait/waiting.js";
 import { keysOf } from "../../lock/acquire.js";
-import type { AcquireOptions } from "../../lock/options.js";
 import { LOCK } from "../../lock/rules.js";
-import type { Duration } from "../../support/duration.js";
 import { wordedError } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import * as input from "../../support/input.js";
 import type { Operation } from "../../support/operation.js";
 import { spelledLike } from "../../support/spelling.js";
 import { commitId } from "../deployments/order.js";
+import { RECIPE_OPTIONS } from "../registry.js";
 import { obstacleAmong, readBranchDeployLocks } from "./branch-deploy.js";
-import { serveComment, type Commenter, type CommentResult } from "./comments.js";
-import { parseEnvironment, parseGrammar, type LockCommandOptions } from "./lock-command.js";
+import { serveComment, type Commenter } from "./comments.js";
+import { parseEnvironment, parseGrammar } from "./lock-command.js";
 import { recorded, recordPending } from "./outcome.js";
 import { projectOf, promotionOf, type Promotion } from "./promotion.js";
 import type { DeployHold, DeployState } from "./record.js";
 import { claimOf, DEPLOY, endOwnHold, remove } from "./rules.js";
-import {
-  deployLockOf,
-  describeObstacles,
-  describeRemoval,
-  detailsOf,
-  type DeployDetails,
-  type DeployLock,
-} from "./status.js";
-
-export interface DeployLocksOptions extends ConnectionOptions, LockCommandOptions {
-  /**
-   * The record's branch is `deploy__<name>`. Projects that share a repository for their locks each give a name.
-   * @defaultValue `"locks"`
-   */
-  name?: string;
-  /** Such as development, staging, production: a commit deploys only once it is active in the earlier
-   * ones, and never to an environment that is not in the list. */
-  order?: string[];
-  /** The task whose deployment records `order` counts, and `record` makes. */
-  task?: string;
-  /** Also obeys the `lock.json` locks of branch-deploy and github/lock. Those tools do not see these locks. */
-  branchDeploy?: boolean;
-}
-
-export interface DeployLockOptions extends Pick<AcquireOptions, "wait" | "signal" | "pollInterval"> {
-  /** The default is the actor. */
-  owner?: string;
-  reason?: string;
-  /** It lapses after this long. Locking again replaces that: with a new `ttl` from then on, or without one for good. */
-  ttl?: Duration;
-}
-
-export interface DeploymentOptions extends DeployLockOptions, Pick<AcquireOptions, "ttl" | "heldUntil"> {
-  /** The commit, which `order` needs. */
-  sha?: string;
-  /** Skips the check of `order`. */
-  rollback?: boolean;
-  /** Records the success or failure of `sha` in GitHub's deployments, before the release. Needs `deployments: write`. */
-  record?: boolean;
-}
-
-/** Locks on environments, by owner. Those who wait for one are served in order of arrival. */
-export interface DeployLocks {
-  /** Reserves an environment for its owner until it is unlocked. The owner may repeat it. */
-  lock(environment: string, options?: DeployLockOptions & { pullRequest?: number }): Promise<DeployLock>;
-  /** Removes anyone's sticky lock, and records who did. Only `force` ends a running deployment's hold too. */
-  unlock(environment: string, options?: { message?: string; force?: boolean }): Promise<boolean>;
-  /** Without an environment it reports only the freeze. */
-  details(environment?: string): Promise<DeployDetails>;
-  /**
-   * Once this has returned, no other owner's deployment is admitted. `running` has theirs that began before.
-   * With `wait` it waits for those too; if that ends in `LOCK_TIMEOUT`, the freeze stays.
-   */
-  freeze(options?: DeployLockOptions): Promise<{ freeze: DeployLock; running: DeployLock[] }>;
-  /** Lifts anyone's freeze, and records who did. */
-  unfreeze(options?: { message?: string }): Promise<boolean>;
-  /** Holds the environment while `deploy` runs, as {@link Locks.withLock} holds a key. A sticky lock stays. */
-  withDeployment<T>(environment: string, deploy: (lock: Lock) => T | Promise<T>): Promise<T>;
-  /** The same, with options. */
-  withDeployment<T>(
-    environment: string,
-    options: DeploymentOptions | undefined,
-    deploy: (lock: Lock) => T | Promise<T>,
-  ): Promise<T>;
-  /** In an action's main step: as {@link withDeployment}, but the environment is held until {@link postUnlock}. */
-  startDeployment(environment: string, options?: DeploymentOptions): Promise<Lock>;
-  /** In its post step: records the deployment if that was asked for, and releases. Answers whether it ended a hold. */
-  postUnlock(options?: PostStepOptions): Promise<boolean>;
-  /** Removes the sticky locks taken from a pull request or owned by `pr:<number>`. Answers their environments. */
-  releasePullRequest(number: number): Promise<string[]>;
-  /** Serves an `issue_comment` event, by default the run's own, and replies. Undefined if it holds no command. */
-  handleComment(event?: unknown): Promise<CommentResult | undefined>;
-}
+import { deployLockOf, describeObstacles, describeRemoval, detailsOf } from "./status.js";
+import type { DeployLocks, DeployLocksOptions, DeploymentOptions } from "./types.js";
 
 type Deploy<T> = (lock: Lock) => T | Promise<T>;
 
@@ -133,7 +61,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
   const grammar = parseGrammar(options);
   const { name, order, task, branchDeploy } = input.parseInput(OwnOptions, options, "The options");
   for (const environment of order ?? []) parseEnvironment(grammar, environment);
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   const { caller, log } = connection;
   // A missing token is better known before anything is held.
   if (order) connection.github();

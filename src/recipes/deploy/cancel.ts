@@ -1,8 +1,8 @@
 // Taking a sticky lock or the freeze in a step that may be cancelled.
 import { parseRunUrl } from "../../ci/caller.js";
 import { isInActions, variable } from "../../ci/context.js";
-import type { DeployLockOptions, DeployLocks } from "./api.js";
 import type { DeployLock } from "./status.js";
+import type { DeployLockOptions, DeployLocks } from "./types.js";
 
 /**
  * Waits for an environment's lock, or without an environment for the freeze. A cancelled step must leave neither

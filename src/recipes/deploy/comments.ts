@@ -7,18 +7,9 @@ import { hasCode, LockError } from "../../support/errors.js";
 import { defined } from "../../support/objects.js";
 import { excerpt, messageOf, safeMarkdown, safeUrl } from "../../support/text.js";
 import { Words, type Vocabulary } from "../../support/wording.js";
-import type { DeployLocks } from "./api.js";
 import { parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
 import { byWhom, standingOf, type DeployDetails, type DeployLock } from "./status.js";
-
-export interface CommentResult {
-  /** False if the commenter may not write, the command is wrong, or another holds the lock. */
-  ok: boolean;
-  /** Absent where the command could not be understood. */
-  command?: LockCommand;
-  /** The Markdown that was posted. */
-  reply: string;
-}
+import type { CommentResult, DeployLocks } from "./types.js";
 
 /** @internal */
 export interface Commenter {

@@ -9,6 +9,7 @@ import {
 } from "../../github/deployments.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
+import { RECIPE_OPTIONS } from "../registry.js";
 import { commitId, judgeOrder } from "./order.js";
 import { readRecords } from "./records.js";
 
@@ -66,7 +67,7 @@ const statusEntries = {
  * @group Guard an environment
  */
 export function createDeployments(options?: ConnectionOptions): Deployments {
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   return deploymentsOf(connection, connection.github().repository);
 }
 

@@ -15,6 +15,7 @@ import { waitEntries } from "../../engine/wait/waiting.js";
 import type { AcquireOptions } from "../../lock/options.js";
 import { isHeld, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
+import { RECIPE_OPTIONS } from "../registry.js";
 import { jobsFrom, loadJob, type Job } from "./jobs.js";
 import type { QueueState } from "./record.js";
 import { create, endJob, endOwnJob, QUEUE, type Outcome } from "./rules.js";
@@ -81,7 +82,7 @@ const messageEntry = { message: v.optional(input.message) };
  * @group Run work in order
  */
 export function createJobQueue(name: string, options?: ConnectionOptions): JobQueue {
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   const { caller } = connection;
   const queues = new Ledgers(connection, QUEUE);
   const queue = queues.get(name);

@@ -10,6 +10,7 @@ import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
 import { monotonicNow, SECOND } from "../../support/time.js";
+import { RECIPE_OPTIONS } from "../registry.js";
 import { findNeighbours } from "./neighbours.js";
 
 /** A run takes minutes, and its record changes with each of its jobs. So polling it more often would gain little. */
@@ -44,7 +45,7 @@ export interface RunOrder {
  * @group Run work in order
  */
 export function createRunOrder(options?: ConnectionOptions): RunOrder {
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   const client = connection.github();
 
   return {

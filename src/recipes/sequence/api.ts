@@ -18,6 +18,7 @@ import type { Duration } from "../../support/duration.js";
 import { newId } from "../../support/id.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
+import { RECIPE_OPTIONS } from "../registry.js";
 import type { Leg } from "./record.js";
 import { isOver, jobsInFront, sequenceKind, Turns } from "./rules.js";
 
@@ -69,7 +70,7 @@ export interface Sequence {
  * @group Run work in order
  */
 export function createSequence(name: string, options?: ConnectionOptions): Sequence {
-  const connection = connect(options);
+  const connection = connect(options, RECIPE_OPTIONS);
   const { caller, log } = connection;
   const sequences = new Ledgers(connection, sequenceKind(caller));
   const key = parseKey(name);

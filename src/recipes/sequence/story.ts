@@ -1,5 +1,5 @@
 // What a sequence's commits meant. A hold is one turn, from its start to its end.
-import type { Entry } from "../../engine/record/kind.js";
+import type { Entry } from "../../engine/record/state.js";
 import type { Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { Subject } from "../../support/subject.js";
