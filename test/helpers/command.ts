@@ -34,15 +34,21 @@ export async function command(args: string[], { env = {}, cwd = scratch() } = {}
 
 /** Returns a function that undoes the change, and clears what a real command's exit would take with it. */
 function borrowProcess(env: NodeJS.ProcessEnv, cwd: string) {
-  const before = { env: process.env, cwd: process.cwd() };
+  const before = { env: { ...process.env }, cwd: process.cwd() };
   const listeners = new Set(STOP_SIGNALS.flatMap((name) => process.listeners(name)));
   process.chdir(cwd);
-  process.env = env;
+  setVariables(env);
   return () => {
-    process.env = before.env;
+    setVariables(before.env);
     process.chdir(before.cwd);
     takenHere.clear();
     for (const name of STOP_SIGNALS)
       for (const listener of process.listeners(name)) if (!listeners.has(listener)) process.off(name, listener);
   };
+}
+
+/** Changes `process.env` in place, since Node 24 does not pass a replaced one on to child processes. */
+function setVariables(variables: NodeJS.ProcessEnv) {
+  for (const name of Object.keys(process.env)) delete process.env[name];
+  Object.assign(process.env, variables);
 }
