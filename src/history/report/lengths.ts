@@ -5,7 +5,7 @@ import { DAY, HOUR, MINUTE, SECOND } from "../../support/time.js";
 import type { Audit } from "../audit.js";
 import type { AuditedHold } from "../holds.js";
 import type { TimeAxis } from "./axis.js";
-import { RESOLUTION_PERCENT, SHAPES, spansOf, spansToDraw, tooltipOf, type Span } from "./spans.js";
+import { RESOLUTION_PERCENT, SHAPES, spansOfAll, spansToDraw, tooltipOf, type Span } from "./spans.js";
 
 /** Tall enough for all the levels' labels, and short enough to see several keys at once. */
 const HEIGHT_PX = 180;
@@ -17,8 +17,9 @@ const LEVELS_MS = [SECOND, 10 * SECOND, MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY
 const FLOOR_MS = SECOND / 2;
 
 export function lengthsChart(holds: AuditedHold[], axis: TimeAxis, audit: Audit, maxMarks: number): string {
-  const spans = holds.flatMap((hold) => spansOf(hold, audit));
-  const longestMs = spans.reduce((most, { ms }) => Math.max(most, ms), MINUTE);
+  const spans = (): Iterable<Span> => spansOfAll(holds, audit);
+  let longestMs = MINUTE;
+  for (const { ms } of spans()) longestMs = Math.max(longestMs, ms);
   const topMs = LEVELS_MS.find((level) => level >= longestMs) ?? longestMs;
   const x = ({ start, ms }: Span): number => axis.percentAt(start + ms);
   const y = (ms: number): number =>

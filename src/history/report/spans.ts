@@ -35,14 +35,16 @@ export function spansOf(hold: AuditedHold, audit: Audit): Span[] {
   return waitMs ? [{ hold, mark: "wait", start: Math.max(0, start - waitMs), ms: waitMs }, held] : [held];
 }
 
+export function* spansOfAll(holds: AuditedHold[], audit: Audit): Generator<Span> {
+  for (const hold of holds) yield* spansOf(hold, audit);
+}
+
 /** An axis that covers every hold and wait, but no more than the time that the audit was asked for. */
 export function axisOf(audit: Audit): TimeAxis {
   let [start, end] = [Infinity, -Infinity];
-  for (const hold of audit.holds) {
-    for (const span of spansOf(hold, audit)) {
-      start = Math.min(start, span.start);
-      end = Math.max(end, span.start + span.ms);
-    }
+  for (const span of spansOfAll(audit.holds, audit)) {
+    start = Math.min(start, span.start);
+    end = Math.max(end, span.start + span.ms);
   }
   return new TimeAxis(Math.max(start, audit.since?.getTime() ?? start), Math.min(end, audit.until?.getTime() ?? end));
 }
@@ -50,17 +52,19 @@ export function axisOf(audit: Audit): TimeAxis {
 /**
  * At most `limit` of the spans, in the order in which to draw them. `cellOf` puts each span in a cell of a grid, and
  * only the longest span of each mark in a cell is kept. The grid is made coarser until few enough are left.
+ * `spans` is called for each pass, so that the spans of a long history are never all in memory.
  */
 export function spansToDraw<S extends Span>(
-  spans: S[],
+  spans: () => Iterable<S>,
   limit: number,
   cellOf: (span: S, coarseness: number) => string,
 ): S[] {
   for (let coarseness = 1; ; coarseness *= 2) {
     const cells = new Map<string, S>();
-    for (const span of spans) {
+    for (const span of spans()) {
       const cell = `${span.mark} ${cellOf(span, coarseness)}`;
       if (span.ms >= (cells.get(cell)?.ms ?? 0)) cells.set(cell, span);
+      if (cells.size > limit) break;
     }
     if (cells.size <= limit) return [...cells.values()].sort((a, b) => layerOf(a) - layerOf(b));
   }

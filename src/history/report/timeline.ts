@@ -6,7 +6,7 @@ import type { Audit } from "../audit.js";
 import type { AuditedHold } from "../holds.js";
 import type { TimeAxis } from "./axis.js";
 import { groupNameOf, groupsOf, type Group } from "./content.js";
-import { RESOLUTION_PERCENT, SHAPES, spansOf, spansToDraw, tooltipOf, type Span } from "./spans.js";
+import { RESOLUTION_PERCENT, SHAPES, spansOf, spansOfAll, spansToDraw, tooltipOf, type Span } from "./spans.js";
 
 /** Holds and waits that overlap are stacked in rows. With more rows, one busy key would push the others off the screen. */
 const MAX_ROWS = 5;
@@ -31,7 +31,10 @@ export function timeline(lanes: Group[], axis: TimeAxis, audit: Audit, maxBars: 
     `${row} ${Math.floor(axis.percentAt(start) / RESOLUTION_PERCENT / coarseness)}`;
   const drawn = lanes
     .toSorted((a, b) => Number(coversAll(b)) - Number(coversAll(a)) || compareText(a.name, b.name))
-    .map(({ name, holds }) => ({ name, bars: spansToDraw(stack(holds, axis, audit), maxBars / lanes.length, cellOf) }));
+    .map(({ name, holds }) => ({
+      name,
+      bars: spansToDraw(() => stack(holds, axis, audit), maxBars / lanes.length, cellOf),
+    }));
 
   const bands = drawn
     .flatMap(({ bars }) => bars.filter(({ hold, mark }) => hold.coversAll && mark !== "wait"))
@@ -52,22 +55,22 @@ export function coversAll({ holds }: Group): boolean {
  * Puts each hold, with its wait, in the first row that is free by then, or else in the row that is free soonest. Waits
  * that are too short to see beside their holds get a row of their own, at the bottom.
  */
-function stack(holds: AuditedHold[], axis: TimeAxis, audit: Audit): Bar[] {
-  const isShortWait = (span: Span): boolean => span.mark === "wait" && extentOf(span, axis).width < MIN_WAIT_PERCENT;
-  const startOf = ([first]: Span[]): number => first?.start ?? 0;
-  const spansOfHolds = holds.map((hold) => spansOf(hold, audit));
+function* stack(holds: AuditedHold[], axis: TimeAxis, audit: Audit): Generator<Bar> {
+  const isShortWait = ({ mark, start, ms }: Span): boolean =>
+    mark === "wait" && axis.percentAt(start + ms) - axis.percentAt(start) < MIN_WAIT_PERCENT;
+  const stackedSpansOf = (hold: AuditedHold): Span[] => spansOf(hold, audit).filter((span) => !isShortWait(span));
+  const startOf = (hold: AuditedHold): number => stackedSpansOf(hold)[0]?.start ?? 0;
   const freeAt: number[] = [];
-  const bars = spansOfHolds
-    .map((spans) => spans.filter((span) => !isShortWait(span)))
-    .sort((a, b) => startOf(a) - startOf(b))
-    .flatMap((spans) => {
-      let row = freeAt.findIndex((time) => time <= startOf(spans));
-      if (row < 0) row = freeAt.length < MAX_ROWS ? freeAt.length : freeAt.indexOf(Math.min(...freeAt));
-      freeAt[row] = Math.max(freeAt[row] ?? 0, ...spans.map(({ start, ms }) => start + ms));
-      return spans.map((span) => ({ ...span, row }));
-    });
-  const shortWaits = spansOfHolds.flat().filter(isShortWait);
-  return [...bars, ...shortWaits.map((span) => ({ ...span, row: freeAt.length }))];
+  for (const hold of holds.toSorted((a, b) => startOf(a) - startOf(b))) {
+    const holdStart = startOf(hold);
+    let row = freeAt.findIndex((time) => time <= holdStart);
+    if (row < 0) row = freeAt.length < MAX_ROWS ? freeAt.length : freeAt.indexOf(Math.min(...freeAt));
+    for (const span of stackedSpansOf(hold)) {
+      freeAt[row] = Math.max(freeAt[row] ?? 0, span.start + span.ms);
+      yield { ...span, row };
+    }
+  }
+  for (const span of spansOfAll(holds, audit)) if (isShortWait(span)) yield { ...span, row: freeAt.length };
 }
 
 function extentOf({ start, ms }: Span, axis: TimeAxis): { width: number; style: string } {
