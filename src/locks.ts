@@ -5,8 +5,9 @@ import { namesUnder } from "./engine/commit/names.js";
 import { prune } from "./engine/commit/removal.js";
 import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
 import type { Lock } from "./engine/hold/lease.js";
+import { warnIfLost } from "./engine/hold/loss.js";
 import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/hold/options.js";
-import { releasePending } from "./engine/hold/post-step.js";
+import { notedFor, releaseNoted } from "./engine/hold/post-step.js";
 import type { State } from "./engine/record/state.js";
 import { beginWaiting, waitEntries, type WaitOptions } from "./engine/wait/waiting.js";
 import { readAudit, type Audit, type AuditOptions } from "./history/audit.js";
@@ -216,7 +217,10 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     async release(name, settings) {
       const key = keys.get(name);
-      return releaseKey(key, ...parseReleaseTarget(settings, key.name));
+      const [target, given] = parseReleaseTarget(settings, key.name);
+      const hasEnded = await releaseKey(key, target, given);
+      if (!hasEnded && "id" in target) await warnIfLost(key, target.id, key.operation(given.signal));
+      return hasEnded;
     },
 
     releaseOwner: async (owner, settings) =>
@@ -228,7 +232,9 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     async postUnlock(given) {
       const settings = input.parseOptions(releaseEntries, given);
-      const freed = await releasePending(keys, (key, { id }) => releaseKey(key, { id }, settings));
+      const freed = await releaseNoted(notedFor(keys, settings.signal), ({ ledger, pending: { id } }) =>
+        releaseKey(ledger, { id }, settings),
+      );
       return freed.map(({ key }) => key);
     },
 

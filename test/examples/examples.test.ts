@@ -105,10 +105,11 @@ describe("what people will copy", () => {
     expect(workflows.filter((path) => read(path).includes("pull_request_target"))).toEqual([]);
   });
 
-  test("a step that runs a command under a hold says exec", () => {
+  test("a step that runs a command under a hold says exec, except on Windows, which has none", () => {
     const text = [...workflows.map(read), ...PAGES.flatMap((page) => blocksIn(page, "yaml"))].join("\n");
     const steps = text.match(/^.*branch-lock (run|deploy run|queue work) .*/gm);
-    expect([steps.length > 1, steps.filter((line) => !/\bexec branch-lock/.test(line))]).toEqual([true, []]);
+    const isWrong = (line: string) => /\bexec branch-lock/.test(line) === line.endsWith(".cmd");
+    expect([steps.length > 1, steps.filter(isWrong)]).toEqual([true, []]);
   });
 
   test("no name is guarded both as a key and as an environment, which do not see each other", () => {

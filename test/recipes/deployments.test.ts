@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { createDeployments } from "../../src/index.js";
 import { connect } from "../../src/engine/connect.js";
-import { requireOrder } from "../../src/recipes/deployments/order.js";
+import { judgeOrder } from "../../src/recipes/deployments/order.js";
 import { contractProblems } from "../helpers/contract.js";
 import { BAD_GATEWAY } from "../helpers/github.js";
 import { failure } from "../helpers/common.js";
@@ -135,12 +135,12 @@ test(
   "a refusal names the deployment that is in the way",
   scene(async (deployments, record, { connection }) => {
     const promote = (options?) =>
-      requireOrder(connect(connection()), "acme/shop", {
+      judgeOrder(connect(connection()), "acme/shop", {
         order: ["staging", "live"],
         environment: "live",
         sha: A,
         ...options,
-      });
+      }).then(({ refusal }) => refusal && Promise.reject(refusal));
     const refusal = async (options?) => (await failure(promote(options), "OUT_OF_ORDER")).message;
     expect(await refusal()).toContain(
       'not active in staging. Deploy it there before "live". In staging, nothing has succeeded.',

@@ -6,7 +6,7 @@ runs:
   post: ../dist/deploy/post.mjs
 inputs:
   mode:
-    description: "`deploy`, `lock`, `unlock`, `details`, `freeze`, `unfreeze`, or `event` to serve a comment or a closed pull request."
+    description: "`deploy`, `finish` to end and record this job's deployment at once, `lock`, `unlock`, `details`, `freeze`, `unfreeze`, or `event` to serve a comment or a closed pull request."
     default: deploy
   environment:
     description: Which one. In `event` mode, the one for a comment that names none.
@@ -62,7 +62,7 @@ inputs:
     description: The workflow's job. Leave it as it is.
     default: ${{ job.check_run_id }}
   job_status:
-    description: For the post step. Leave it as it is.
+    description: For the post step and `finish`. Leave it as it is.
     default: ${{ job.status }}
 outputs:
   fencing_token:
@@ -72,7 +72,7 @@ outputs:
   result:
     description: In `details`, `lock` and `freeze` mode, what stands, as JSON.
   released:
-    description: In `unlock` and `unfreeze` mode, whether anything was removed.
+    description: In `finish`, `unlock` and `unfreeze` mode, whether anything was removed.
   triggered:
     description: In `event` mode, whether there was a command or a closed pull request.
   unlocked_environments:

@@ -62,6 +62,13 @@ async function deploy(deploys: DeployLocks, signal: AbortSignal): Promise<void> 
   setOutputs({ fencing_token: fencingToken });
 }
 
+async function finish(deploys: DeployLocks, signal: AbortSignal): Promise<void> {
+  const environment = required("environment");
+  const released = await deploys.finishDeployment(environment, { jobStatus: text("job_status"), signal });
+  setOutputs({ released });
+  if (released) log.info(`"${environment}" is released.`);
+}
+
 async function lock(deploys: DeployLocks, signal: AbortSignal): Promise<void> {
   const environment = required("environment");
   const take = (options: DeployLockOptions): Promise<DeployLock> => deploys.lock(environment, options);
@@ -111,7 +118,7 @@ async function event(deploys: DeployLocks): Promise<void> {
 }
 
 await runStep(INPUT_NAMES, async (signal) => {
-  const mode = choice<Mode>("mode", { deploy, lock, unlock, details, freeze, unfreeze, event });
+  const mode = choice<Mode>("mode", { deploy, finish, lock, unlock, details, freeze, unfreeze, event });
   refuseEmpty("environment", "environments", "owner", "order", "task", "name");
   warnOfEmpty({
     key_prefix: "the branch has no prefix",

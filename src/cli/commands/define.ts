@@ -23,6 +23,7 @@ export interface Session<F> {
   json: boolean;
   /** Aborts on a stop signal, or once the step is over. A command that does not ask for it just ends on a signal. */
   readonly signal: AbortSignal;
+  interruption: Interruption;
   connection: (overrides?: ConnectionFlags) => ConnectionOptions;
 }
 
@@ -102,6 +103,7 @@ export function define<F extends object = object>(
           rest,
           terminal,
           json,
+          interruption,
           get signal() {
             return interruption.listen();
           },

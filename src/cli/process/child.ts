@@ -1,16 +1,16 @@
 // Runs the user's command under a hold. If the command is stopped, the hold is kept until every process that it
 // started has ended too, since a tool goes on working after the script that started it has died.
 import type { ChildProcess } from "node:child_process";
-import type { Lock } from "../../engine/hold/lease.js";
-import { marginMs } from "../../engine/hold/lease.js";
+import { marginMs, type Lock } from "../../engine/hold/lease.js";
+import { OWN_HOLDS, ownHolds } from "../../engine/hold/own-holds.js";
 import { parseDuration, type Duration } from "../../support/duration.js";
 import { onAbort, sleep } from "../../support/time.js";
-import type { Terminal } from "../output/terminal.js";
 import { exitCodeOf } from "../output/exit-codes.js";
+import type { Terminal } from "../output/terminal.js";
+import type { Interruption } from "./interruption.js";
 import { startProgram } from "./launch.js";
 import { describeProcesses, ProcessTree } from "./process-tree.js";
 import { GRACE_MS, Stopper } from "./stopper.js";
-import { OWN_HOLDS, ownHolds } from "../../engine/hold/own-holds.js";
 
 /**
  * A supervisor may signal each process in turn, so the command can die before our own signal arrives. We wait this
@@ -23,6 +23,15 @@ const LATE_SIGNAL_MS = 500;
  */
 const GRACE_SHARE_OF_MARGIN = 0.8;
 
+/** What {@link runChild} needs of a command's session. */
+interface Runner {
+  rest: string[];
+  terminal: Terminal;
+  flags: { ttl?: Duration };
+  signal: AbortSignal;
+  interruption: Interruption;
+}
+
 export function lockVariables({ id, fencingToken }: Lock): Record<string, string> {
   return { BRANCH_LOCK_ID: id, BRANCH_LOCK_FENCING_TOKEN: String(fencingToken) };
 }
@@ -31,11 +40,11 @@ export function lockVariables({ id, fencingToken }: Lock): Record<string, string
  * Runs the program and arguments in `session.rest` with `variables` set, and stops it if `lost` aborts.
  * Resolves to its exit code once it is safe to release the hold.
  */
-export async function runChild(
-  session: { rest: string[]; terminal: Terminal; flags: { ttl?: Duration }; signal: AbortSignal },
-  variables: Record<string, string>,
-  lost: AbortSignal,
-): Promise<number> {
+export function runChild(session: Runner, variables: Record<string, string>, lost: AbortSignal): Promise<number> {
+  return session.interruption.whileRunning(run(session, variables, lost));
+}
+
+async function run(session: Runner, variables: Record<string, string>, lost: AbortSignal): Promise<number> {
   const { rest, terminal, flags, signal } = session;
   const [program = "", ...args] = rest;
   signal.throwIfAborted();

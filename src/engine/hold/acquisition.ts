@@ -196,7 +196,8 @@ export class Acquisition<S extends State> {
   #note(hold?: Hold): void {
     this.#isNoted = true;
     const taken = hold && { held: { isBound: hold.until !== undefined }, head: this.ledger.branch.head };
-    if (this.#options.postUnlock) noteForPostStep(this.ledger, this.claim.hold.id, taken);
+    if (this.#options.postUnlock)
+      noteForPostStep(this.ledger, this.claim.hold.id, { subject: this.claim.key, ...taken });
   }
 
   #forgetNote(): void {

@@ -39,12 +39,12 @@ export class Admission<S extends State> {
   async rule(view: View<S>, isLast: boolean, mayJoin: boolean): Promise<Ruling<S, Verdict>> {
     const [{ state, ended }, claim, ticket] = [view, this.#claim, this.#ticket];
     const [{ id }, by] = [claim.hold, writerOf(claim.hold)];
+    const refusal = claim.refusal?.(view);
+    if (refusal) return refusal === "moot" ? { result: refusal } : refusal;
+
     // An earlier poll took the hold, but the reply came so late that too little of its ttl was left.
     if (findHold(state, id))
       return { result: undefined, write: claim.ttlMs ? renew(view, id, claim.ttlMs, by) : undefined };
-
-    const refusal = claim.refusal?.(view);
-    if (refusal) return refusal === "moot" ? { result: refusal } : refusal;
 
     // At its last poll the caller takes its turn even if writes are short, since it would fail otherwise.
     const place = ticket.placeIn(view);

@@ -1,49 +1,76 @@
-// Running some work under a hold: renew in the background, and release however the work ends.
+// Running some work under a hold: renew in the background, record the outcome, and release however the work ends.
 import { WRITES_AN_HOUR } from "../../github/budget.js";
 import { formatDuration } from "../../support/duration.js";
 import { LockError } from "../../support/errors.js";
 import { HOUR, monotonicNow } from "../../support/time.js";
 import type { State } from "../record/state.js";
-import type { Lease } from "./lease.js";
+import type { Lease, Lock } from "./lease.js";
+import { findLoss } from "./loss.js";
+import { cameAfter, outcomeOf, type Outcome } from "./outcome.js";
 import { warnOfFailedRelease } from "./release.js";
 
+export interface Guarding {
+  /** Aborts when someone tells the work to stop. */
+  stop?: AbortSignal | undefined;
+  /** Records the work's outcome, while the hold is still kept alive. `endedAt` is a monotonic time. */
+  record?: (work: { outcome: Outcome; endedAt: number; error?: unknown }) => Promise<void> | void;
+}
+
 /** Settles as `work` does, except that it rejects with `LOCK_LOST` if the hold did not last as long as the work. */
-export async function guard<S extends State, T>(lease: Lease<S>, work: () => T | Promise<T>): Promise<T> {
-  const { key } = lease;
+export async function guard<S extends State, T>(
+  lease: Lease<S>,
+  work: () => T | Promise<T>,
+  { stop, record }: Guarding = {},
+): Promise<T> {
+  const [{ key, id }, { log }] = [lease, lease.ledger.connection];
   const done = new AbortController();
   warnOfCostlyRenewals(lease);
   void lease.keepAlive(done.signal);
-  let result: T;
+
+  const [ended] = await Promise.allSettled([(async (): Promise<T> => work())()]);
+  const [endedAt, hasThrown, wasLost] = [monotonicNow(), ended.status === "rejected", lease.signal.aborted];
+  const outcome = outcomeOf({ hasThrown, wasStopped: stop?.aborted ?? false, wasLost });
+  let result = wasLost ? asLost(lease, ended) : ended;
+
   try {
-    result = await work();
-    lease.signal.throwIfAborted();
-  } catch (error) {
-    done.abort();
-    const lost = lease.signal.aborted ? (lease.signal.reason as LockError) : undefined;
-    // The work's failure matters more than a failed release.
-    await lease.release().catch((failure: unknown) => {
-      lease.ledger.connection.log.warn(
-        (words) => `Could not release "${key}" (id ${lease.id}). ${words.explain(failure)}`,
-      );
-    });
-    throw lost && error !== lost ? new LockError("LOCK_LOST", lost.message, { key, cause: error }) : error;
+    await record?.({ outcome, endedAt, error: ended.status === "rejected" ? ended.reason : undefined });
+  } catch (reason) {
+    // The first failure is the one that is thrown, here and below.
+    if (result.status === "fulfilled") result = { status: "rejected", reason };
+    else log.warn((words) => `Could not record how the work on "${key}" ended. ${words.explain(reason)}`);
   }
+
   done.abort();
-  await releaseAfterWork(lease);
-  return result;
+  if (result.status === "fulfilled") {
+    await releaseAfterWork(lease, endedAt);
+    return result.value;
+  }
+  await lease.release().catch((failure: unknown) => {
+    log.warn((words) => `Could not release "${key}" (id ${id}). ${words.explain(failure)}`);
+  });
+  throw result.reason;
 }
 
-/** The release is also the last check of the hold: if there is none to end, someone else has ended it. */
-async function releaseAfterWork<S extends State>(lease: Lease<S>): Promise<void> {
-  const { key, claim, ledger } = lease;
-  const [wasReleasedByWork, deadline] = [lease.isReleasing, monotonicNow() + lease.msLeft];
+/** The failure of work whose hold was lost. If the work threw an error of its own, that becomes the cause. */
+function asLost({ key, signal }: Lock, ended: PromiseSettledResult<unknown>): PromiseRejectedResult {
+  const lost = signal.reason as LockError;
+  const cause: unknown = ended.status === "rejected" ? ended.reason : lost;
+  return { status: "rejected", reason: cause === lost ? lost : new LockError(lost.code, lost.message, { key, cause }) };
+}
+
+/** The release is also the last check of the hold. If there is none to end, it may have ended before the work did. */
+async function releaseAfterWork<S extends State>(lease: Lease<S>, endedAt: number): Promise<void> {
+  const { key, id, claim, ledger, isReleasing: wasReleasedByWork } = lease;
+  const [operation, deadline] = [{ ...ledger.operation(), key }, monotonicNow() + lease.msLeft];
   const hasEnded = await lease.release().catch((error: unknown) => {
     if (!claim.hold.until || claim.releaseRecordsOutcome) throw error;
-    warnOfFailedRelease({ key, log: ledger.connection.log }, error);
+    warnOfFailedRelease(operation, error);
     return true;
   });
-  // A ttl that runs out during a slow release has still covered the work.
-  if (hasEnded || wasReleasedByWork || monotonicNow() >= deadline) return;
+  if (hasEnded || wasReleasedByWork) return;
+  // Where the history does not tell, a ttl that has run out during a slow release is the likely cause.
+  const loss = await findLoss(ledger, id, operation);
+  if (loss ? cameAfter(ledger, loss, endedAt) : monotonicNow() >= deadline) return;
   const message = `The hold on "${key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
   throw new LockError("LOCK_LOST", message, { key });
 }

@@ -5,16 +5,7 @@
 import { hasCode, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { cleanupAfter, type Operation } from "../../support/operation.js";
-import {
-  clamp,
-  LONGEST_TIMER_MS,
-  MINUTE,
-  monotonicNow,
-  onAbort,
-  SECOND,
-  sleep,
-  type StoreTime,
-} from "../../support/time.js";
+import { clamp, MINUTE, monotonicNow, onAbort, SECOND, sleep, type StoreTime } from "../../support/time.js";
 import type { Ledger } from "../commit/ledger.js";
 import { removeAfterRelease } from "../commit/removal.js";
 import { findHold, renew, writerOf } from "../record/holds.js";
@@ -48,6 +39,10 @@ const CHECK_INTERVAL_MS = MINUTE;
 /** The longest pause after a renewal that has failed in spite of its own retries. A refusal then warns four times a minute. */
 const RENEW_AGAIN_MS = 15 * SECOND;
 
+/** Timers stand still while the machine sleeps. This is how soon after it wakes a passed deadline is noticed. */
+const WAKE_CHECK_MS = SECOND;
+const NEVER = { monotonic: Infinity, wall: Infinity };
+
 /**
  * How long before its expiry a hold counts as lost. This is the holder's time to stop, and covers clocks that drift.
  * @internal
@@ -78,7 +73,8 @@ export class Lease<S extends State> implements Lock {
   #release: Promise<boolean> | undefined;
   /** Whether a release has failed in a way that leaves open if it landed. */
   #mayHaveReleased = false;
-  #deadline = Infinity;
+  /** On two clocks: the monotonic one stands still while the machine sleeps, and the wall clock can be set back. */
+  #deadline = NEVER;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(ledger: Ledger<S>, claim: Claim<S>, hold: Hold, onEnded: () => void) {
@@ -108,7 +104,7 @@ export class Lease<S extends State> implements Lock {
 
   /** The time until the deadline. */
   get msLeft(): number {
-    return this.#deadline - monotonicNow();
+    return Math.min(this.#deadline.monotonic - monotonicNow(), this.#deadline.wall - Date.now());
   }
 
   /** A renewal is due halfway to the deadline. That leaves as much time again for retries, and spends few writes. */
@@ -213,19 +209,20 @@ export class Lease<S extends State> implements Lock {
   }
 
   #setDeadline(hold: Hold): void {
-    this.#deadline = monotonicNow() + safeTimeLeft(hold, this.#claim.ttlMs, this.#ledger.branch.now());
+    const ms = safeTimeLeft(hold, this.#claim.ttlMs, this.#ledger.branch.now());
+    this.#deadline = { monotonic: monotonicNow() + ms, wall: Date.now() + ms };
     this.#watchDeadline();
   }
 
   #watchDeadline(): void {
     clearTimeout(this.#timer);
-    if (this.#deadline === Infinity || this.signal.aborted) return;
-    this.#timer = setTimeout(() => this.#watchDeadline(), Math.min(Math.ceil(this.msLeft), LONGEST_TIMER_MS)).unref();
+    if (this.msLeft === Infinity || this.signal.aborted) return;
+    this.#timer = setTimeout(() => this.#watchDeadline(), Math.min(Math.ceil(this.msLeft), WAKE_CHECK_MS)).unref();
   }
 
   #close(): void {
     clearTimeout(this.#timer);
-    this.#deadline = Infinity;
+    this.#deadline = NEVER;
     this.#onEnded();
   }
 

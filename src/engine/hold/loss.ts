@@ -1,47 +1,57 @@
-// What became of a hold that was gone when its holder came to release it. The branch's history tells.
+// Finding out what became of a hold that was gone when its holder came back to it. The branch's history tells.
 import { parseRunUrl } from "../../ci/caller.js";
-import { describeHolders } from "../../support/holder.js";
 import type { Operation } from "../../support/operation.js";
-import { formatTime, monotonicNow, SECOND } from "../../support/time.js";
+import { monotonicNow, SECOND } from "../../support/time.js";
 import type { Ledger } from "../commit/ledger.js";
-import { findHold, holderOf } from "../record/holds.js";
+import { describeLoss, type Loss } from "../notices/loss.js";
+import { findHold } from "../record/holds.js";
 import { isReadable } from "../record/kind.js";
 import type { Change, Entry, Hold, State } from "../record/state.js";
 
-/** The release is over by now, so the search is kept short. */
+/** Three pages of commits, and no long wait for them. The caller's work is over by now, and it only wants to be told. */
 const SEARCH = { commits: 300, ms: 10 * SECOND };
 
-/** Warns of when the hold was lost and to whom, unless its own job ended it. */
+/** For a holder whose release found no hold: warns of when the hold was lost and to whom, unless its own job ended it. */
 export async function warnOfLoss<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<void> {
-  const brief = { ...operation, outlastsLimits: false, deadline: monotonicNow() + SEARCH.ms };
-  const entries = await entriesSince(ledger, id, brief).catch(() => []);
-  const [last, ending] = entries;
-  const hold = last && findHold(last.state, id);
-  const lost = `The hold on "${operation.key ?? ledger.name}" was lost`;
-  const advice = "Check what the work changed since then.";
-  if (!hold || !ending)
-    return operation.log.warn(`${lost} before its release. The history no longer shows how. ${advice}`);
-
-  const { by, at = ending.date } = ending.change.ended?.find((each) => each.id === id) ?? {};
-  const { change } = ending;
-  const isProved = by === "expiry" || by === "run-ended";
-  if (!isProved && isOwnDoing(hold, change, ledger.connection.caller.run?.jobId)) return;
-  const writer = `${change.by.actor} ${change.forced || by === "other" ? "forced it open" : "released it"}`;
-  const how = isProved
-    ? by === "expiry"
-      ? "its ttl ran out"
-      : "its job or run had completed"
-    : writer + (change.by.runUrl ? ` (${change.by.runUrl})` : "");
-  const isNewRival = (other: Hold): boolean =>
-    !last.state.holders.some((each) => each.id === other.id) && !ledger.kind.hasRoom([other], hold);
-  const next = entries.flatMap(({ state }) => state.holders).find(isNewRival);
-  const after = next
-    ? `It was then taken by ${describeHolders([holderOf(next)])}. ${advice}`
-    : "Nobody has taken it since.";
-  operation.log.warn(`${lost} at ${formatTime(new Date(at))}: ${how}. ${after}`);
+  const loss = await findLoss(ledger, id, operation);
+  if (!loss?.isOwnDoing) operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));
 }
 
-/** Oldest first, from the last commit that has the hold. */
+/** The same for a caller who has only the id. That id may never have held, or may have been released before. */
+export async function warnIfLost<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<void> {
+  const loss = await findLoss(ledger, id, operation);
+  if (loss && loss.cause !== "release" && !loss.isOwnDoing)
+    operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));
+}
+
+/** Undefined if the recent history does not show how the hold ended, or cannot be read. */
+export async function findLoss<S extends State>(
+  ledger: Ledger<S>,
+  id: string,
+  { key, log, signal }: Operation,
+): Promise<Loss | undefined> {
+  const search = { key, log, signal, deadline: monotonicNow() + SEARCH.ms };
+  const [last, ...later] = await entriesSince(ledger, id, search).catch(() => []);
+  const hold = last && findHold(last.state, id);
+  if (!hold) return undefined;
+  const isNewRival = (other: Hold): boolean =>
+    !last.state.holders.some((each) => each.id === other.id) && !ledger.kind.hasRoom([other], hold);
+  const successor = later.flatMap(({ state }) => state.holders).find(isNewRival);
+
+  // With no later commit, the head still has the hold, and only the view knows that it is over.
+  const [ending] = later;
+  const ended = (ending ? ending.change.ended : ledger.view().ended)?.find((each) => each.id === id);
+  const at = ended?.at ?? ending?.date ?? 0;
+  if (ended?.by === "expiry" || ended?.by === "run-ended") return { at, cause: ended.by, isOwnDoing: false, successor };
+  if (!ending) return undefined;
+
+  const { change } = ending;
+  const cause = change.forced || ended?.by === "other" ? "force" : ended ? "release" : "unlock";
+  const isOwnDoing = isByOwnJob(hold, change, ledger.connection.caller.run?.jobId);
+  return { at, cause, writer: change.by, isOwnDoing, successor };
+}
+
+/** The commits from the last one that has the hold up to the head, oldest first. */
 async function entriesSince<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<Entry<S>[]> {
   const entries: Entry<S>[] = [];
   for await (const commit of ledger.branch.log(operation, { from: ledger.branch.head?.sha })) {
@@ -52,7 +62,7 @@ async function entriesSince<S extends State>(ledger: Ledger<S>, id: string, oper
   return entries;
 }
 
-function isOwnDoing(hold: Hold, { by, job, forced }: Change, ownJob: number | undefined): boolean {
+function isByOwnJob(hold: Hold, { by, job, forced }: Change, ownJob: number | undefined): boolean {
   const [holder, writer] = [parseRunUrl(hold.runUrl), parseRunUrl(by.runUrl)];
   if (!holder) return !forced && by.actor === hold.actor && by.runUrl === hold.runUrl;
   return holder.runId === writer?.runId && (job === undefined || ownJob === undefined || job === ownJob);

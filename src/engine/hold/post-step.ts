@@ -1,14 +1,14 @@
-// Undoing, in an action's post step, what its main step noted.
+// An action's main step notes each acquisition before its first write, and its post step undoes what is noted.
 import * as v from "valibot";
 import type { Pending } from "../../ci/saved-state.js";
 import * as input from "../../support/input.js";
-import type { Log } from "../../support/logger.js";
 import { settleAll } from "../../support/objects.js";
+import type { Operation } from "../../support/operation.js";
 import type { Ledger } from "../commit/ledger.js";
 import type { Ledgers } from "../commit/ledgers.js";
+import type { State } from "../record/state.js";
 import { warnOfLoss } from "./loss.js";
 import { warnOfFailedRelease } from "./release.js";
-import type { State } from "../record/state.js";
 
 /** Options of a recipe's `postUnlock`. */
 export interface PostStepOptions {
@@ -21,63 +21,66 @@ export interface PostStepOptions {
 export const postStepEntries = { jobStatus: v.optional(v.string("text")), signal: input.signal };
 
 /**
- * Whether the job has succeeded. Where that is not known, it warns of what follows `otherwise`.
+ * One noted acquisition, with its record and an operation for the writes that end it.
  * @internal
  */
-export function successOf(jobStatus: string | undefined, log: Log, otherwise: string): boolean | undefined {
-  const status = jobStatus?.trim().toLowerCase();
-  if (status === "success" || status === "failure" || status === "cancelled") return status === "success";
-  log.warn(`The job's status did not reach the post step, so ${otherwise}.`);
-  return undefined;
+export interface Noted<S extends State> {
+  ledger: Ledger<S>;
+  pending: Pending;
+  operation: Operation;
 }
 
 /**
- * Leaves `news` for the post step, beside what is already noted under `id`.
+ * Leaves `news` for the post step, beside what is already noted under `id`. Returns the whole note.
  * @internal
  */
-export function noteForPostStep<S extends State>(ledger: Ledger<S>, id: string, news?: Partial<Pending>): void {
+export function noteForPostStep<S extends State>(ledger: Ledger<S>, id: string, news?: Partial<Pending>): Pending {
   const { journal, store } = ledger.connection;
   const before = journal.pending().find((pending) => pending.id === id);
   const where = { store: store.location, kind: ledger.kind.name, prefix: ledger.prefix, key: ledger.name };
-  journal.save({ ...where, ...before, id, ...news });
+  const pending = { ...where, ...before, id, ...news };
+  journal.save(pending);
+  return pending;
 }
 
 /**
- * What the main step noted for this kind in this store.
+ * Those of `notes` that are for this kind in this store. By default the notes are the main step's.
  * @internal
  */
-export function pendingOf<S extends State>(ledgers: Ledgers<S>): { ledger: Ledger<S>; pending: Pending }[] {
-  const { journal, store } = ledgers.connection;
-  return journal.pending().flatMap((pending) => {
-    const { kind = "lock", prefix, key, head } = pending;
+export function notedFor<S extends State>(
+  ledgers: Ledgers<S>,
+  signal: AbortSignal | undefined,
+  notes = ledgers.connection.journal.pending(),
+): Noted<S>[] {
+  const { store } = ledgers.connection;
+  return notes.flatMap((pending) => {
+    const { kind = "lock", prefix, key, head, subject } = pending;
     if (kind !== ledgers.kind.name || pending.store.toLowerCase() !== store.location.toLowerCase()) return [];
     const ledger = ledgers.under(prefix).get(key);
     if (head && !ledger.branch.head) ledger.branch.assume(head);
-    return { ledger, pending };
+    return { ledger, pending, operation: { ...ledger.writeOperation({ signal }), key: subject ?? ledger.name } };
   });
 }
 
 /**
- * `release` answers whether it ended a hold. Answers those for which it did. A release that fails is only warned of
- * where the end of the job or run does the same.
+ * Calls `release` for each, which returns whether it ended a hold. Returns those for which it did. If a release fails
+ * and the hold ends with the job or run in any case, that is only a warning.
  * @internal
  */
-export async function releasePending<S extends State>(
-  ledgers: Ledgers<S>,
-  release: (ledger: Ledger<S>, pending: Pending) => Promise<boolean>,
-  own = pendingOf(ledgers),
+export async function releaseNoted<S extends State>(
+  noted: Noted<S>[],
+  release: (each: Noted<S>) => Promise<boolean>,
 ): Promise<Pending[]> {
-  const { journal } = ledgers.connection;
-  const released = await settleAll(own, async ({ ledger, pending }) => {
-    const { id, held } = pending;
+  const released = await settleAll(noted, async (each) => {
+    const { ledger, pending, operation } = each;
     try {
-      const hasEnded = await release(ledger, pending);
-      journal.forget(id);
-      if (held && !hasEnded) await warnOfLoss(ledger, id, ledger.operation());
+      const hasEnded = await release(each);
+      ledger.connection.journal.forget(pending.id);
+      if (pending.held && !hasEnded) await warnOfLoss(ledger, pending.id, operation);
       return hasEnded ? [pending] : [];
     } catch (error) {
-      if (!held?.isBound) throw error;
-      warnOfFailedRelease(ledger.operation(), error);
+      if (!pending.held?.isBound) throw error;
+      warnOfFailedRelease(operation, error);
       return [];
     }
   });

@@ -49,7 +49,9 @@ export function startFor<S extends State>(ledger: Ledger<S>, id: string): "known
   const isShared = holders.slice(1).some((hold) => (ledger.kind.capacityOf?.(hold) ?? 1) > 1);
   // A waiter with no time of arrival has a place kept for it, and has yet to come.
   const areMoreToCome = line.some(({ since }) => since === 0 || since > at - STILL_ARRIVING_MS);
-  return isShared || areMoreToCome ? "read" : "known";
+  // A post step has not heard the store's time yet. Without that, it could not tell that the hold's ttl has passed.
+  const mayHaveExpired = !ledger.branch.store.now() && holders.some(({ expiresAt }) => expiresAt !== undefined);
+  return isShared || areMoreToCome || mayHaveExpired ? "read" : "known";
 }
 
 /** For a failed release of a hold that ends with its job or run in any case. The work's result then matters more. */

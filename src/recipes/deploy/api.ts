@@ -8,9 +8,8 @@ import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold
 import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
-import { noteForPostStep, postStepEntries, releasePending } from "../../engine/hold/post-step.js";
+import { notedFor, noteForPostStep, postStepEntries } from "../../engine/hold/post-step.js";
 import { releaseAll } from "../../engine/hold/release-all.js";
-import { releaseById } from "../../engine/hold/release.js";
 import { waitUntilGone } from "../../engine/hold/until-gone.js";
 import type { Obstacle } from "../../engine/record/kind.js";
 import { beginWaiting, type Waiting } from "../../engine/wait/waiting.js";
@@ -26,10 +25,10 @@ import { RECIPE_OPTIONS } from "../registry.js";
 import { obstacleAmong, readBranchDeployLocks } from "./branch-deploy.js";
 import { serveComment, type Commenter } from "./comments.js";
 import { parseEnvironment, parseGrammar } from "./lock-command.js";
-import { recorded, recordPending } from "./outcome.js";
+import { endNoted, recordDeployment } from "./outcome.js";
 import { projectOf, promotionOf, type Promotion } from "./promotion.js";
 import type { DeployHold, DeployState } from "./record.js";
-import { claimOf, DEPLOY, endOwnHold, remove } from "./rules.js";
+import { claimOf, DEPLOY, remove } from "./rules.js";
 import { deployLockOf, describeObstacles, describeRemoval, detailsOf } from "./status.js";
 import type { DeployLocks, DeployLocksOptions, DeploymentOptions } from "./types.js";
 
@@ -215,10 +214,16 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         const [settings, deploy] = input.optionsAndCallback<Deploy<T>>(second, third, environment);
         const parsed = scoped(connection, input.parseOptions(deploymentEntries, settings, environment));
         const { lease, deployed, checkOrder } = await admit(environment, parsed, false);
-        return guard(lease, async () => {
+        let hasBegun = false;
+        const work = async (): Promise<T> => {
           await checkOrder();
-          lease.signal.throwIfAborted();
-          return deployed ? recorded(connection, deployed, lease, () => deploy(lease)) : deploy(lease);
+          for (const signal of [lease.signal, parsed.signal]) signal?.throwIfAborted();
+          hasBegun = true;
+          return deploy(lease);
+        };
+        return guard(lease, work, {
+          stop: parsed.signal,
+          record: (ended) => (deployed && hasBegun ? recordDeployment(ledger, lease.id, deployed, ended) : undefined),
         });
       },
 
@@ -230,7 +235,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         try {
           await checkOrder();
           lease.signal.throwIfAborted();
-          if (deployed) noteForPostStep(ledger, lease.id, { note: deployed });
+          connection.journal.share(noteForPostStep(ledger, lease.id, { note: deployed }));
           return lease;
         } catch (error) {
           await lease.abandon(error);
@@ -238,16 +243,19 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
         }
       },
 
+      async finishDeployment(given, settings) {
+        const environment = parseEnvironment(grammar, given);
+        const { jobStatus, signal } = input.parseOptions(postStepEntries, settings, environment);
+        const started = notedFor(ledgers, signal, connection.journal.shared()).filter(
+          (each) => each.ledger.branch.name === ledger.branch.name && each.pending.subject === environment,
+        );
+        if (started.length === 0) log.warn(`This job has no deployment of "${environment}" to finish.`);
+        return endNoted(started, jobStatus);
+      },
+
       async postUnlock(settings) {
         const { jobStatus, signal } = input.parseOptions(postStepEntries, settings);
-        const operation = ledger.writeOperation({ signal });
-        const releaseOwn = (): Promise<unknown[]> =>
-          releasePending(ledgers, (each, { id }) => releaseById(each, id, endOwnHold(id), who(""), operation));
-        await recordPending(ledgers, jobStatus, operation).catch(async (error: unknown) => {
-          await releaseOwn();
-          throw error;
-        });
-        return (await releaseOwn()).length > 0;
+        return endNoted(notedFor(ledgers, signal), jobStatus);
       },
 
       async releasePullRequest(given) {

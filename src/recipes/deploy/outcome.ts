@@ -1,67 +1,66 @@
-// Recording how a deployment ended, in GitHub's deployment records. It is done while the environment is still held,
-// so that the records are in the order of the deployments.
-import type { Connection } from "../../engine/connect.js";
-import { findHold } from "../../engine/record/holds.js";
-import type { Lease } from "../../engine/hold/lease.js";
-import type { Ledgers } from "../../engine/commit/ledgers.js";
-import { pendingOf, successOf } from "../../engine/hold/post-step.js";
+// Ending a deployment: its outcome goes into GitHub's deployment records, and then its hold is released. Recording comes
+// first, so that the records are in the order of the deployments.
+import { whoIs } from "../../ci/caller.js";
+import type { Ledger } from "../../engine/commit/ledger.js";
+import { confirmOutcome, outcomeOfJob, type Outcome } from "../../engine/hold/outcome.js";
+import { releaseNoted, type Noted } from "../../engine/hold/post-step.js";
+import { releaseById } from "../../engine/hold/release.js";
 import type { DeploymentStatus } from "../../github/deployments.js";
-import { hasCode } from "../../support/errors.js";
 import { settleAll } from "../../support/objects.js";
-import type { Operation } from "../../support/operation.js";
-import { messageOf } from "../../support/text.js";
+import { monotonicNow } from "../../support/time.js";
 import { deploymentsOf } from "../deployments/api.js";
 import type { DeployState } from "./record.js";
+import { endOwnHold } from "./rules.js";
 
 /** What is being deployed, where, and in which repository that is recorded. */
 export type Deployed = { repository: string; environment: string; sha: string; task?: string | undefined };
 
-/** Only a success makes a commit the active one. After a lost hold, another's may be. */
-const STATUSES = {
+/** Only a success makes a commit the active one in its environment. */
+const STATUSES: Record<Outcome, DeploymentStatus> = {
   succeeded: { state: "success" },
   failed: { state: "failure" },
+  stopped: { state: "failure", description: "It was stopped before its end." },
   lost: { state: "error", description: "Its hold on the environment was lost." },
   unknown: { state: "error", description: "Its job's status is not known." },
-} satisfies Record<string, DeploymentStatus>;
+};
 
-async function record(connection: Connection, deployed: Deployed, outcome: keyof typeof STATUSES): Promise<void> {
-  const { repository, ...what } = deployed;
-  const { state } = await deploymentsOf(connection, repository).record({ ...what, ...STATUSES[outcome] });
-  connection.log.info(`Recorded the deployment of ${what.sha} to "${what.environment}" as ${state}.`);
-}
-
-/** Runs `deploy`, and records its end. A failure to record never hides its own error. */
-export async function recorded<T>(
-  connection: Connection,
-  deployed: Deployed,
-  lease: Lease<DeployState>,
-  deploy: () => T | Promise<T>,
-): Promise<T> {
-  let result: T;
-  try {
-    result = await deploy();
-    await lease.renew();
-  } catch (error) {
-    await record(connection, deployed, hasCode(error, "LOCK_LOST") ? "lost" : "failed").catch((failure: unknown) => {
-      connection.log.warn(`Could not record that the deployment failed. ${messageOf(failure)}`);
-    });
-    throw error;
-  }
-  await record(connection, deployed, "succeeded");
-  return result;
-}
-
-/** In a post step: records the end of each deployment that the main step noted. */
-export async function recordPending(
-  ledgers: Ledgers<DeployState>,
-  jobStatus: string | undefined,
-  operation: Operation,
+/** Records the outcome of the deployment whose hold is `id`, and whose work ended at the monotonic time `endedAt`. */
+export async function recordDeployment(
+  ledger: Ledger<DeployState>,
+  id: string,
+  { repository, ...what }: Deployed,
+  work: { outcome: Outcome; endedAt: number },
+  signal?: AbortSignal,
 ): Promise<void> {
-  await settleAll(pendingOf(ledgers), async ({ ledger, pending: { id, note } }) => {
-    if (!note) return;
-    const hasSucceeded = successOf(jobStatus, operation.log, "the deployment is recorded as an error");
-    const isLost = hasSucceeded && !findHold((await ledger.read(operation, () => [])).state, id);
-    const outcome = hasSucceeded === undefined ? "unknown" : isLost ? "lost" : hasSucceeded ? "succeeded" : "failed";
-    await record(ledgers.connection, note as Deployed, outcome);
+  const { connection } = ledger;
+  const operation = { ...ledger.writeOperation({ signal }), key: what.environment };
+  const { outcome, loss } = await confirmOutcome(ledger, id, work, operation);
+  const deployment = `deployment of ${what.sha} to "${what.environment}"`;
+  if (outcome === "succeeded" && loss?.successor)
+    return connection.log.warn(
+      `The ${deployment} succeeded, but is not recorded: another has held the environment since, and may be the active one.`,
+    );
+  const { state } = await deploymentsOf(connection, repository, signal).record({ ...what, ...STATUSES[outcome] });
+  connection.log.info(`Recorded the ${deployment} as ${state}.`);
+}
+
+/** Ends deployments that a step of this job has started. Returns whether any hold was ended. */
+export async function endNoted(noted: Noted<DeployState>[], jobStatus: string | undefined): Promise<boolean> {
+  const endedAt = monotonicNow();
+  const record = async ({ ledger, pending, operation }: Noted<DeployState>): Promise<void> => {
+    if (!pending.note) return;
+    const outcome = outcomeOfJob(jobStatus, operation.log, "the deployment is recorded as an error");
+    await recordDeployment(ledger, pending.id, pending.note as Deployed, { outcome, endedAt }, operation.signal);
+    // If the release fails now, the post step tries it again, and must not record a second outcome.
+    ledger.connection.journal.share({ ...pending, note: undefined });
+  };
+  const release = (): Promise<unknown[]> =>
+    releaseNoted(noted, ({ ledger, pending: { id }, operation }) =>
+      releaseById(ledger, id, endOwnHold(id), whoIs(ledger.connection.caller), operation),
+    );
+  await settleAll(noted, record).catch(async (error: unknown) => {
+    await release();
+    throw error;
   });
+  return (await release()).length > 0;
 }

@@ -2,7 +2,7 @@
 import type { Connection } from "../../engine/connect.js";
 import { wordedError } from "../../support/errors.js";
 import type { Wording } from "../../support/wording.js";
-import { requireOrder } from "../deployments/order.js";
+import { judgeOrder, type OrderCheck } from "../deployments/order.js";
 import type { Deployed } from "./outcome.js";
 
 export interface Promotion {
@@ -33,7 +33,20 @@ export function promotionOf(
   };
   const step = order && !rollback && order[0] !== environment && { order, environment, sha: commitFor("order"), task };
   return {
-    checkOrder: async () => (step ? requireOrder(connection, projectOf(connection), step) : undefined),
+    checkOrder: async () => (step ? checkOrder(connection, step) : undefined),
     deployed: record ? { sha: commitFor("record"), repository: projectOf(connection), environment, task } : undefined,
   };
+}
+
+/** Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment. */
+async function checkOrder(connection: Connection, step: OrderCheck): Promise<void> {
+  const { missing, refusal } = await judgeOrder(connection, projectOf(connection), step);
+  if (!refusal) return;
+  const unfinished = missing.find((name) => connection.journal.shared().some(({ note }) => note?.environment === name));
+  if (unfinished === undefined) throw refusal;
+  const wording: Wording = (words) => {
+    const how = words.isLibrary ? "call finishDeployment" : 'add a step with "mode: finish"';
+    return `${refusal.message} This job's own deployment to "${unfinished}" is recorded only when the job ends. To record it now, ${how} for it first.`;
+  };
+  throw wordedError(refusal.code, wording, { key: step.environment });
 }

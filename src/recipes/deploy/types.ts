@@ -35,7 +35,8 @@ export interface DeploymentOptions extends DeployLockOptions, Pick<AcquireOption
   sha?: string;
   /** Skips the check of `order`. */
   rollback?: boolean;
-  /** Records the success or failure of `sha` in GitHub's deployments, before the release. Needs `deployments: write`. */
+  /** Records the outcome for `sha` in GitHub's deployments, before the release. It is no success if `signal` has
+   * aborted by the end of the work. Needs `deployments: write`. */
   record?: boolean;
 }
 
@@ -64,6 +65,11 @@ export interface DeployLocks {
   ): Promise<T>;
   /** In an action's main step: as {@link withDeployment}, but the environment is held until {@link postUnlock}. */
   startDeployment(environment: string, options?: DeploymentOptions): Promise<Lock>;
+  /**
+   * In that step or a later one of the job: does at once for one environment what {@link postUnlock} would do. A job
+   * needs this before it deploys to the next environment of an `order`. Returns whether it ended a hold.
+   */
+  finishDeployment(environment: string, options?: PostStepOptions): Promise<boolean>;
   /** In its post step: records the deployment if that was asked for, and releases. Answers whether it ended a hold. */
   postUnlock(options?: PostStepOptions): Promise<boolean>;
   /** Removes the sticky locks taken from a pull request or owned by `pr:<number>`. Answers their environments. */

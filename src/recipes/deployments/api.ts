@@ -72,7 +72,7 @@ export function createDeployments(options?: ConnectionOptions): Deployments {
 }
 
 /** @internal */
-export function deploymentsOf(connection: Connection, repository: string): Deployments {
+export function deploymentsOf(connection: Connection, repository: string, signal?: AbortSignal): Deployments {
   const client = connection.github();
   const { log, caller } = connection;
 
@@ -82,7 +82,7 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
       repository,
       id,
       { ...status, logUrl: status.logUrl ?? caller.run?.url },
-      { key: undefined, log, outlastsLimits: true },
+      { key: undefined, log, signal, outlastsLimits: true },
     );
 
   return {
@@ -138,7 +138,12 @@ export function deploymentsOf(connection: Connection, repository: string): Deplo
         id,
         sha,
         created_at: createdAt,
-      } = await createDeployment(client, repository, defined(fields), { key: environment, log, outlastsLimits: true });
+      } = await createDeployment(client, repository, defined(fields), {
+        key: environment,
+        log,
+        signal,
+        outlastsLimits: true,
+      });
       const updatedAt = await setStatus(id, status);
       return defined({
         id,

@@ -12,7 +12,7 @@ export const commitId = input.kind("a commit's id, of at least 7 hex digits", (v
   typeof value === "string" && /^[0-9a-f]{7,64}$/i.test(value.trim()) ? value.trim().toLowerCase() : undefined,
 );
 
-interface OrderCheck {
+export interface OrderCheck {
   order: string[] | string;
   environment: string;
   sha: string;
@@ -54,12 +54,6 @@ export async function judgeOrder(
     ...lacking.map((each) => `In ${each.name}, ${describeObstacle(each, sha, task)}.`),
   ];
   return { missing, refusal: new LockError("OUT_OF_ORDER", sentences.join(" "), { key: environment }) };
-}
-
-/** Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment. */
-export async function requireOrder(connection: Connection, repository: string, check: OrderCheck): Promise<void> {
-  const { refusal } = await judgeOrder(connection, repository, check);
-  if (refusal) throw refusal;
 }
 
 function describeObstacle({ deployments, last, active }: Records, sha: string, task: string | undefined): string {

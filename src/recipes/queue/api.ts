@@ -3,13 +3,8 @@ import { whoIs } from "../../ci/caller.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { holdEntries, scoped, writeEntries } from "../../engine/hold/options.js";
-import {
-  pendingOf,
-  postStepEntries,
-  releasePending,
-  successOf,
-  type PostStepOptions,
-} from "../../engine/hold/post-step.js";
+import { outcomeOfJob } from "../../engine/hold/outcome.js";
+import { notedFor, postStepEntries, releaseNoted, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { releaseById } from "../../engine/hold/release.js";
 import { waitEntries } from "../../engine/wait/waiting.js";
 import type { AcquireOptions } from "../../lock/options.js";
@@ -18,7 +13,7 @@ import * as input from "../../support/input.js";
 import { RECIPE_OPTIONS } from "../registry.js";
 import { jobsFrom, loadJob, type Job } from "./jobs.js";
 import type { QueueState } from "./record.js";
-import { create, endJob, endOwnJob, QUEUE, type Outcome } from "./rules.js";
+import { create, endJob, endOwnJob, QUEUE, type JobEnd } from "./rules.js";
 import { startNext, work } from "./worker.js";
 
 const MAX_PAYLOAD_BYTES = 32 * 1024;
@@ -66,7 +61,8 @@ export interface JobQueue {
   list(options?: { all?: boolean }): Promise<Job[]>;
   /**
    * Runs jobs until the queue is empty, each held as {@link Locks.withLock} holds a key. A job whose callback throws
-   * is failed, and the loop goes on; once `signal` has aborted, it is put back instead.
+   * is failed, and the loop goes on. If `signal` aborts or the hold is lost during a job, that job is put back, whether
+   * its callback returns or throws.
    * `wait` is how long it waits on other workers, by default an hour.
    */
   work(
@@ -88,7 +84,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
   const queue = queues.get(name);
   const key = queue.name;
 
-  async function end(outcome: Outcome, given: unknown, settings: unknown): Promise<{ id: number; commit: string }> {
+  async function end(outcome: JobEnd, given: unknown, settings: unknown): Promise<{ id: number; commit: string }> {
     const claim = input.parseArgument(
       input.label,
       v.is(v.object({ claim: v.string() }), given) ? given.claim : given,
@@ -144,16 +140,17 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
 
     async postUnlock(settings) {
       const { jobStatus, signal } = input.parseOptions(postStepEntries, settings, key);
-      const operation = queue.writeOperation({ signal });
-      const otherwise = "a job that was started and not finished is left until its claim lapses";
+      const consequence = "a job that was started and not finished is left until its claim lapses";
+      const hasEndedBadly = (): boolean =>
+        ["failed", "stopped"].includes(outcomeOfJob(jobStatus, connection.log, consequence));
       // A claim that was never handed over is nobody's to finish.
-      const left = pendingOf(queues).filter(
-        ({ ledger, pending }) =>
-          ledger.name === key && (!pending.held || successOf(jobStatus, connection.log, otherwise) === false),
+      const left = notedFor(queues, signal).filter(
+        ({ ledger, pending }) => ledger.name === key && (!pending.held || hasEndedBadly()),
       );
-      const putBack = (ledger: typeof queue, { id }: { id: string }): Promise<boolean> =>
-        releaseById(ledger, id, (state, by) => endOwnJob(state, id, "return", by), whoIs(caller), operation);
-      return (await releasePending(queues, putBack, left)).length > 0;
+      const returned = await releaseNoted(left, ({ ledger, pending: { id }, operation }) =>
+        releaseById(ledger, id, (state, by) => endOwnJob(state, id, "return", by), whoIs(caller), operation),
+      );
+      return returned.length > 0;
     },
 
     finishJob: (claim, settings) => end("finish", claim, settings),

@@ -1,5 +1,6 @@
 // What creating, starting and ending a job do to a queue. Pure functions.
 import type { Who } from "../../ci/caller.js";
+import type { Outcome } from "../../engine/hold/outcome.js";
 import { holderOf, writerOf } from "../../engine/record/holds.js";
 import type { Claim, Kind } from "../../engine/record/kind.js";
 import { AT_ONCE } from "../../engine/record/place.js";
@@ -10,8 +11,13 @@ import { bestGuess } from "../../support/time.js";
 import { codec, storePayload, type QueueState } from "./record.js";
 import { story } from "./story.js";
 
-/** `return` puts the job back, for a worker that was stopped, failed before it began, or lost its hold. */
-export type Outcome = "finish" | "fail" | "return";
+/** How a worker ends its hold on a job. `return` puts the job back. */
+export type JobEnd = "finish" | "fail" | "return";
+
+/** Work that was cut short has not been done, so its job goes back to the queue. */
+export function jobEndAfter(outcome: Outcome): JobEnd {
+  return outcome === "succeeded" ? "finish" : outcome === "failed" ? "fail" : "return";
+}
 
 export const QUEUE: Kind<QueueState> = {
   ...codec,
@@ -78,12 +84,12 @@ export function claimOf(
 }
 
 /** Undefined unless `claim` is the one that started the first job last. */
-export function endOwnJob(state: QueueState, claim: string, outcome: Outcome, by: Who): Step<QueueState> | undefined {
+export function endOwnJob(state: QueueState, claim: string, outcome: JobEnd, by: Who): Step<QueueState> | undefined {
   const [first] = state.jobs;
   return first && state.worker?.id === claim ? endJob(state, first.id, outcome, by) : undefined;
 }
 
-export function endJob(state: QueueState, id: number, event: Outcome | "cancel", by: Who): Step<QueueState> {
+export function endJob(state: QueueState, id: number, event: JobEnd | "cancel", by: Who): Step<QueueState> {
   const jobs = event === "return" ? state.jobs : state.jobs.filter((job) => job.id !== id);
   return {
     state: state.jobs[0]?.id === id ? { ...state, jobs, holders: [], worker: undefined } : { ...state, jobs },

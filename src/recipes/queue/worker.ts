@@ -2,19 +2,21 @@
 import { whoIs } from "../../ci/caller.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
-import { guard } from "../../engine/hold/guard.js";
+import { guard, type Guarding } from "../../engine/hold/guard.js";
 import type { Lease } from "../../engine/hold/lease.js";
 import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
+import type { Outcome } from "../../engine/hold/outcome.js";
 import type { Claim } from "../../engine/record/kind.js";
 import { beginWaiting, type WaitSettings } from "../../engine/wait/waiting.js";
-import { hasCode } from "../../support/errors.js";
+import { hasCode, LockError } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import { excerpt, messageOf } from "../../support/text.js";
 import type { Words } from "../../support/wording.js";
 import { loadJob, type Job } from "./jobs.js";
 import type { QueueState } from "./record.js";
-import { claimOf, endOwnJob, type Outcome } from "./rules.js";
+import { claimOf, endOwnJob, jobEndAfter, type JobEnd } from "./rules.js";
 
+/** This much of a failed job's error goes into the commit. */
 const FAILURE_LENGTH = 200;
 
 type Settings = Lifetime & WaitSettings & { message?: string | undefined; postUnlock?: boolean | undefined };
@@ -25,7 +27,7 @@ interface Started {
   /** The commit that started it. */
   commit: string;
   /** Says how the lease's release is to end the job. Until then it puts the job back. */
-  conclude: (outcome: Outcome, message?: string) => void;
+  conclude: (end: JobEnd, message?: string) => void;
 }
 
 /** Waits while another worker runs a job. Undefined once the queue is empty. */
@@ -37,7 +39,7 @@ export async function startNext(
   const { connection, name } = queue;
   const hold = { id: newId(), ...whoIs(connection.caller), until: bindingOf(connection, settings, name) };
   let job: Job | undefined;
-  let conclusion: { outcome: Outcome; message: string } = { outcome: "return", message: "" };
+  let conclusion: { end: JobEnd; message: string } = { end: "return", message: "" };
   const claim: Claim<QueueState> = {
     ...claimOf(name, hold, { ttlMs: settings.ttl, message: settings.message, isGoingOn }),
     // Loaded first, so that nothing can fail once the job is started.
@@ -45,12 +47,12 @@ export async function startNext(
       job = first && (await loadJob(queue, first, operation));
       return undefined;
     },
-    end: (state, by) => endOwnJob(state, hold.id, conclusion.outcome, { ...by, message: conclusion.message }),
+    end: (state, by) => endOwnJob(state, hold.id, conclusion.end, { ...by, message: conclusion.message }),
   };
   const acquisition = new Acquisition(queue, claim, beginWaiting(name, connection, settings), settings);
   const lease = await acquire(acquisition);
   if (!lease || !job) return undefined;
-  const conclude = (outcome: Outcome, message = ""): void => void (conclusion = { outcome, message });
+  const conclude = (end: JobEnd, message = ""): void => void (conclusion = { end, message });
   return { job: { ...job, state: "running" }, lease, commit: acquisition.commit?.sha ?? "", conclude };
 }
 
@@ -71,27 +73,27 @@ export async function work(
   const counts = { finished: 0, failed: 0 };
   for (let started: Started | undefined; (started = await startNext(queue, settings, started !== undefined));) {
     const { job, lease, conclude } = started;
-    // A job that was cut short, by the loss of its hold or because its worker was stopped, goes back to the queue.
-    const throwIfCutShort = (): void => [lease.signal, settings.signal].forEach((signal) => signal?.throwIfAborted());
-    const runJob = async (): Promise<keyof typeof counts> => {
-      throwIfCutShort();
-      try {
-        await run(job, lease.signal);
-        conclude("finish");
-        return "finished";
-      } catch (error) {
-        throwIfCutShort();
-        conclude("fail", excerpt(messageOf(error), FAILURE_LENGTH));
-        log.warn(`A job of "${queue.name}" failed. ${messageOf(error)}`);
-        return "failed";
-      }
+    let outcome: Outcome | undefined;
+    const record: Guarding["record"] = (ended) => {
+      outcome = ended.outcome;
+      const why = outcome === "failed" ? messageOf(ended.error) : "";
+      conclude(jobEndAfter(outcome), excerpt(why, FAILURE_LENGTH));
+      if (outcome === "failed") log.warn(`A job of "${queue.name}" failed. ${why}`);
+    };
+    const runJob = (): unknown => {
+      for (const signal of [lease.signal, settings.signal]) signal?.throwIfAborted();
+      return run(job, lease.signal);
     };
     try {
-      counts[await guard(lease, runJob)]++;
+      await guard(lease, runJob, { stop: settings.signal, record });
+      if (outcome === "succeeded") counts.finished++;
     } catch (error) {
-      if (!hasCode(error, "LOCK_LOST")) throw error;
-      log.warn(`Job ${job.id}: ${error.message}`);
+      // The guard has thrown the job's own error. If its release failed too, that is tried once more here, and thrown.
+      if (outcome === "failed") await lease.release().then(() => counts.failed++);
+      else if (hasCode(error, "LOCK_LOST")) log.warn(`Job ${job.id}: ${error.message}`);
+      else if (outcome !== "stopped" || error instanceof LockError) throw error;
     }
+    settings.signal?.throwIfAborted();
   }
   return counts;
 }

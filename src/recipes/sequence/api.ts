@@ -4,13 +4,8 @@ import { prune } from "../../engine/commit/removal.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
 import { pruneEntries, writeEntries } from "../../engine/hold/options.js";
-import {
-  noteForPostStep,
-  pendingOf,
-  postStepEntries,
-  successOf,
-  type PostStepOptions,
-} from "../../engine/hold/post-step.js";
+import { outcomeOfJob } from "../../engine/hold/outcome.js";
+import { notedFor, noteForPostStep, postStepEntries, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { startFor } from "../../engine/hold/release.js";
 import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/wait/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
@@ -19,8 +14,10 @@ import { newId } from "../../support/id.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import { RECIPE_OPTIONS } from "../registry.js";
+import { callerIdOf } from "./caller-id.js";
 import type { Leg } from "./record.js";
 import { isOver, jobsInFront, sequenceKind, Turns } from "./rules.js";
+import { repeatWarning, reRunWarning } from "./warnings.js";
 
 /** The size of GitHub's largest matrix. */
 const MAX_TURNS = 256;
@@ -44,7 +41,10 @@ export interface Sequence {
     ids: string[] | string,
     options: { onFailure?: "stop" | "skip" } & Pick<WaitOptions, "wait" | "signal">,
   ): Promise<void>;
-  /** Waits for the turn of `id`, and for `init` if need be. Rejects with `OUT_OF_ORDER` if an earlier turn failed. */
+  /**
+   * Waits for the turn of `id`, and for `init` if need be. Rejects with `OUT_OF_ORDER` if an earlier turn failed, and
+   * with `INVALID_INPUT` if another job is running this turn. A job may repeat its own wait.
+   */
   wait(id: string, options?: WaitOptions): Promise<void>;
   /** Ends the turn of `id`. Answers false if it had ended already, and rejects with `NOT_HOLDER` out of turn. */
   continue(id: string): Promise<boolean>;
@@ -56,7 +56,7 @@ export interface Sequence {
   startTurn(id: string, options?: WaitOptions): Promise<void>;
   /**
    * In its post step: continues if the turn came and the job has succeeded. Otherwise the turn has failed, or with
-   * `onFailure: "skip"` is skipped. A turn that was continued or skipped before stays so.
+   * `onFailure: "skip"` is skipped. A turn that was continued, skipped or failed before stays so.
    */
   postUnlock(options?: PostStepOptions): Promise<void>;
   /** `current` is the first turn that has not ended. Before `init` there are no turns. */
@@ -75,7 +75,7 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
   const sequences = new Ledgers(connection, sequenceKind(caller));
   const key = parseKey(name);
   const ledger = sequences.get(key, caller.runId === undefined ? "" : `--run-${caller.runId}`);
-  const turns = new Turns(key, caller);
+  const turns = new Turns(key, caller, callerIdOf(caller));
   // In a run the record's name has the run's id, which messages leave out.
   const writeOperation: typeof ledger.writeOperation = (bounds) => ({ ...ledger.writeOperation(bounds), key });
   const parseId = (id: unknown): string => input.parseArgument(input.label, id, "id", key);
@@ -88,10 +88,27 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     });
   }
 
-  /** Answers false if the turn had been taken before, so that there was nothing to wait for. */
+  /** The turns that this object has taken. */
+  const taken = new Set<string>();
+
+  /** Waits for a turn, and warns if it comes out of order or was taken before. Returns whether the turn is running. */
   async function take(id: string, waiting: Waiting): Promise<boolean> {
-    return (await acquire(new Acquisition(ledger, turns.claimOf(id), waiting))) !== undefined;
+    const claim = turns.claimOf(id);
+    let before: Leg | undefined;
+    const refusal: typeof claim.refusal = (view) => {
+      before ??= view.state.legs.find((leg) => leg.id === id);
+      return claim.refusal?.(view);
+    };
+    const lease = await acquire(new Acquisition(ledger, { ...claim, refusal }, waiting));
+    const legs = turns.legsOf(ledger.view().state);
+    const running = legs.find((leg) => leg.id === id && leg.state === "running");
+    const isOwnRepeat = taken.has(id) || (running && turns.takerOf(running) === "self");
+    const warning = lease ? reRunWarning(key, legs, id, before) : !isOwnRepeat && repeatWarning(key, id, caller);
+    if (warning) log.warn(warning);
+    taken.add(id);
+    return lease !== undefined || running !== undefined;
   }
+
   const waitingOf = (settings: unknown): Waiting =>
     beginWaiting(key, connection, input.parseOptions(waitEntries, settings, key));
 
@@ -112,37 +129,23 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     },
 
     async wait(given, settings) {
-      const hasTakenTurn = await take(parseId(given), waitingOf(settings));
-      if (hasTakenTurn || caller.runId === undefined || caller.isAttemptKnown) return;
-      log.warn(
-        (words) =>
-          `This turn of "${key}" was taken before, so nothing was waited for. In a re-run, ${words.isLibrary ? 'give "runAttempt" in the context' : "set GITHUB_RUN_ATTEMPT"}.`,
-      );
+      await take(parseId(given), waitingOf(settings));
     },
 
     async startTurn(given, settings) {
       const [turn, waiting, noted] = [parseId(given), waitingOf(settings), newId()];
       noteForPostStep(ledger, noted, { note: { turn } });
-      if (await take(turn, waiting)) return noteForPostStep(ledger, noted, { note: { turn, taken: "true" } });
-      connection.journal.forget(noted);
-      log.warn(
-        `The turn "${turn}" of "${key}" was taken before, so nothing was waited for. Give each leg an id of its own, and each sequence a name.`,
-      );
+      if (await take(turn, waiting)) noteForPostStep(ledger, noted, { note: { turn, taken: "true" } });
+      else connection.journal.forget(noted);
     },
 
     async postUnlock(settings) {
       const { jobStatus, signal } = input.parseOptions(postStepEntries, settings, key);
-      for (const { pending } of pendingOf(sequences).filter((each) => each.ledger.name === ledger.name)) {
-        const { turn = "", taken } = pending.note ?? {};
-        const isDone = taken !== undefined && successOf(jobStatus, log, "the turn does not count as done");
-        // This write records the outcome, which the end of the job cannot stand in for. So its failure is thrown.
-        await ledger.update(writeOperation({ signal }), ({ state }) => {
-          const own = turns.legsOf(state).find((leg) => leg.id === turn);
-          if (!own) return { result: false };
-          if (isDone) return turns.end(state, turn, "done", "continue");
-          if (state.onFailure === "skip") return turns.end(state, turn, "skipped", "skip");
-          return turns.end(state, turn, "failed", "fail");
-        });
+      for (const { pending } of notedFor(sequences, signal).filter((each) => each.ledger.name === ledger.name)) {
+        const { turn = "", taken: hasCome } = pending.note ?? {};
+        const outcome = hasCome ? outcomeOfJob(jobStatus, log, "the turn does not count as done") : "stopped";
+        // This write records the outcome, which the end of the job would not do. So its failure is thrown.
+        await ledger.update(writeOperation({ signal }), ({ state }) => turns.endAfterJob(state, turn, outcome));
         connection.journal.forget(pending.id);
       }
     },
@@ -155,11 +158,11 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
       const view = await ledger.read({ key, log }, ({ state }) =>
         jobsInFront(state, caller.runAttempt, turns.legsOf(state)),
       );
-      const legs = turns.legsOf(view.state);
+      const all = turns.legsOf(view.state);
       return defined({
-        turns: legs.map(({ id, state }) => ({ id, state })),
-        current: legs.find((leg) => !isOver(leg))?.id,
-        finished: legs.length > 0 && legs.every(isOver),
+        turns: all.map(({ id, state }) => ({ id, state })),
+        current: all.find((leg) => !isOver(leg))?.id,
+        finished: all.length > 0 && all.every(isOver),
       });
     },
 

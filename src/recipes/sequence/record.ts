@@ -12,7 +12,9 @@ const Leg = v.looseObject({
   attempt: v.optional(Integer, 1),
   /** The job that will take the turn or is taking it, where GitHub can be asked about it. */
   job: v.optional(Integer),
-  /** When it began to wait. */
+  /** Who has taken the turn, for callers with no job id. See `caller-id.ts`. */
+  caller: v.optional(v.string()),
+  /** When the leg began to wait. */
   since: v.optional(Timestamp),
 });
 export type Leg = v.InferOutput<typeof Leg>;

@@ -1,12 +1,14 @@
 // Whose turn it is, and what declaring, taking and ending one do to a sequence. Pure functions.
 import { whoIs, type Caller } from "../../ci/caller.js";
 import type { Ruling } from "../../engine/commit/ledger.js";
+import type { Outcome } from "../../engine/hold/outcome.js";
 import { jobOf } from "../../engine/record/jobs.js";
 import type { Claim, Kind } from "../../engine/record/kind.js";
 import { AT_ONCE } from "../../engine/record/place.js";
 import { UNUSED, type Hold, type Step, type Waiter } from "../../engine/record/state.js";
 import { LATEST_ATTEMPT } from "../../github/jobs.js";
 import { LockError } from "../../support/errors.js";
+import type { CallerId } from "./caller-id.js";
 import { claimIdOf, codecFor, type Leg, type SequenceState } from "./record.js";
 import { story } from "./story.js";
 
@@ -49,8 +51,10 @@ export class Turns {
   readonly #key: string;
   readonly #caller: Caller;
   readonly #attempt: number;
+  readonly #callerId: CallerId;
 
-  constructor(key: string, caller: Caller) {
+  constructor(key: string, caller: Caller, callerId: CallerId) {
+    this.#callerId = callerId;
     this.#key = key;
     this.#caller = caller;
     this.#attempt = caller.runAttempt;
@@ -92,6 +96,7 @@ export class Turns {
   claimOf(id: string): Claim<SequenceState> {
     const job = this.#caller.run?.jobId;
     const claimId = this.claimIdOf(id);
+    let hasJoined = false;
     return {
       hold: { id: claimId, ...whoIs(this.#caller) },
       waiter: { id: claimId },
@@ -102,6 +107,8 @@ export class Turns {
         const legs = this.legsOf(state);
         const own = legs.find((leg) => leg.id === id);
         if (!own) return { blockers: [], ahead: [], isInLine: true };
+        // Two jobs that share an id would otherwise keep writing over each other's place.
+        hasJoined ||= own.state === "pending" && own.job === job;
         const waiterOf = (leg: Leg): Waiter =>
           state.line.find((each) => each.id === claimIdOf(leg)) ?? { id: leg.id, since: 0 };
         return {
@@ -114,10 +121,10 @@ export class Turns {
             .slice(0, legs.indexOf(own))
             .filter((leg) => leg.state === "pending")
             .map(waiterOf),
-          // Later legs must learn that this one is back, and by which job to tell if it dies.
-          isInLine: own.state === "pending" && own.job === job,
+          // Joining tells the later legs which job has this turn, so that they can notice if it dies.
+          isInLine: own.state === "pending" && hasJoined,
           own: waiterOf(own),
-          // Until one that is run again has said so, those after it would not wait for it.
+          // The later legs wait for a leg that is run again only once it has joined.
           mustJoin: own.state !== "pending",
           turn: blockerOf(legs, id) ? undefined : AT_ONCE,
         };
@@ -133,7 +140,7 @@ export class Turns {
     };
   }
 
-  /** Answers whether the turn had not ended yet. */
+  /** Gives a leg the state `next`. The result says whether that changed anything. */
   end(state: SequenceState, id: string, next: Leg["state"], event: string): Ruling<SequenceState, boolean> {
     const [key, legs] = [this.#key, this.legsOf(state)];
     const own = legs.find((leg) => leg.id === id);
@@ -151,6 +158,25 @@ export class Turns {
     return new LockError("NOT_HOLDER", `It is not the turn of "${id}" in "${key}": ${why}.`, { key });
   }
 
+  /** What a post step does to its turn, given the outcome of its job. A turn that has been ended on purpose stays so. */
+  endAfterJob(state: SequenceState, id: string, outcome: Outcome): Ruling<SequenceState, boolean> {
+    const own = this.legsOf(state).find((leg) => leg.id === id);
+    if (!own) return { result: false };
+    const isOpen = own.state === "pending" || (own.state === "running" && this.takerOf(own) !== "other");
+    if (own.attempt === this.#attempt && !isOpen) return { result: false };
+    if (outcome === "succeeded") return this.end(state, id, "done", "continue");
+    return state.onFailure === "skip" ? this.end(state, id, "skipped", "skip") : this.end(state, id, "failed", "fail");
+  }
+
+  /** Who has taken a leg's turn: this caller or another, as far as the record can tell. */
+  takerOf({ job, caller }: Leg): "self" | "other" | "unknown" {
+    const ownJob = this.#caller.run?.jobId;
+    if (job !== undefined && ownJob !== undefined) return job === ownJob ? "self" : "other";
+    if (caller === undefined) return "unknown";
+    if (caller !== this.#callerId.id) return "other";
+    return this.#callerId.isUnique ? "self" : "unknown";
+  }
+
   #refusal(legs: Leg[], id: string): LockError | "moot" | undefined {
     const key = this.#key;
     const outOfOrder = (message: string): LockError => new LockError("OUT_OF_ORDER", message, { key });
@@ -161,6 +187,10 @@ export class Turns {
         return outOfOrder(
           `The sequence "${key}" is finished, and would order nothing. Put the build's id in its name, or prune it.`,
         );
+      if (own.state === "running" && this.takerOf(own) === "other") {
+        const message = `Another job is running the turn "${id}" of "${key}". Give each leg an id of its own, and each sequence a name.`;
+        return new LockError("INVALID_INPUT", message, { key });
+      }
       if (own.state === "done" || own.state === "running") return "moot";
       if (own.state === "skipped")
         return outOfOrder(`The turn "${id}" of "${key}" was skipped. Leave its work undone.`);
@@ -174,8 +204,10 @@ export class Turns {
 
   #mark(state: SequenceState, id: string, next: Leg["state"], event: string, since?: number): Step<SequenceState> {
     const job = next === "pending" || next === "running" ? this.#caller.run?.jobId : undefined;
+    const callerOf = (leg: Leg): string | undefined =>
+      next === "running" ? this.#callerId.id : next === "done" ? leg.caller : undefined;
     const legs = this.legsOf(state).map((leg) =>
-      leg.id === id ? { ...leg, state: next, attempt: this.#attempt, job, since } : leg,
+      leg.id === id ? { ...leg, state: next, attempt: this.#attempt, job, caller: callerOf(leg), since } : leg,
     );
     const holders = state.holders.filter((hold) =>
       legs.some((leg) => leg.state === "running" && claimIdOf(leg) === hold.id),
