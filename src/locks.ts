@@ -6,7 +6,13 @@ import { prune } from "./engine/commit/removal.js";
 import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
 import type { Lock } from "./engine/hold/lease.js";
 import { warnIfLost } from "./engine/hold/loss.js";
-import { pruneEntries, releaseEntries, ttlSchema, type ReleaseOptions } from "./engine/hold/options.js";
+import {
+  parseHoldOptions,
+  pruneEntries,
+  releaseEntries,
+  ttlSchema,
+  type ReleaseOptions,
+} from "./engine/hold/options.js";
 import { notedFor, releaseNoted } from "./engine/hold/post-step.js";
 import type { State } from "./engine/record/state.js";
 import { beginWaiting, waitEntries, type WaitOptions } from "./engine/wait/waiting.js";
@@ -198,12 +204,12 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     async acquireAny(names, given) {
       const pool = parseKeys(keys, names);
-      return acquireAny(pool, parseAcquireOptions(given, pool[0].name));
+      return acquireAny(pool, parseAcquireOptions(given, pool[0].name, log));
     },
 
     async acquireAll(names, given) {
       const group = parseKeys(keys, names);
-      const leases = await acquireAll(group, parseAcquireOptions(given, group[0].name));
+      const leases = await acquireAll(group, parseAcquireOptions(given, group[0].name, log));
       const release = async (releaseOptions?: ReleaseOptions): Promise<boolean> =>
         (await settleAll(leases, (lease) => lease.release(releaseOptions))).includes(true);
       return { locks: [...leases], release, [Symbol.asyncDispose]: () => release().then(() => undefined) };
@@ -245,7 +251,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
 
     async renew(name, id, settings) {
       const key = keys.get(name);
-      const { ttl, signal } = input.parseOptions({ ttl: ttlSchema, signal: input.signal }, settings, key.name);
+      const { ttl, signal } = parseHoldOptions(log, { ttl: ttlSchema, signal: input.signal }, settings, key.name);
       return renewById(key, input.parseArgument(input.label, id, "id", key.name), ttl, signal);
     },
 

@@ -90,7 +90,8 @@ export async function withHolds<T>(
   given: unknown,
   work: (locks: [Lock, ...Lock[]]) => T | Promise<T>,
 ): Promise<T> {
-  const settings = scoped(keys[0].connection, parseAcquireOptions(given, keys[0].name));
+  const [{ connection, name }] = keys;
+  const settings = scoped(connection, parseAcquireOptions(given, name, connection.log));
   const leases = isAll ? await acquireAll(keys, settings) : [await acquireAny(keys, settings)];
   const guarded = leases.reduce(
     (inner, lease) => () => guard(lease, inner),

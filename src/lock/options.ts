@@ -1,11 +1,12 @@
 import * as v from "valibot";
+import { holdEntries, parseHoldOptions, releaseEntries, type ReleaseOptions } from "../engine/hold/options.js";
 import type { Duration } from "../support/duration.js";
 import { wordedError } from "../support/errors.js";
 import type { Holder } from "../support/holder.js";
 import * as input from "../support/input.js";
-import { holdEntries, releaseEntries, type ReleaseOptions } from "../engine/hold/options.js";
-import { MAX_HOLDERS } from "./rules.js";
+import type { Log } from "../support/logger.js";
 import type { Wording } from "../support/wording.js";
+import { MAX_HOLDERS } from "./rules.js";
 
 export interface AcquireOptions {
   /** Why. Any text, up to 8 KiB. */
@@ -16,10 +17,10 @@ export interface AcquireOptions {
   signal?: AbortSignal;
   /** Called whenever the holders or the place in line change. The front is place 1. */
   onWait?: (progress: { key: string; holders: Holder[]; place: number }) => void;
-  /** The longest pause between looks. By default it grows with the hold's age at the front, up to 7 s, and with the place behind. */
+  /** The longest pause between polls. By default the first waiter's grows with the hold's age, up to 7 s, and others sleep longer. */
   pollInterval?: Duration;
   /**
-   * The same, but only for looks that are free: those of whoever is next, and any while nothing changes.
+   * The same, but only for polls that use no rate limit: the first waiter's, and any while nothing changes.
    * @internal
    */
   quietPollInterval?: Duration;
@@ -73,8 +74,8 @@ const acquireEntries = {
 export type AcquireSettings = v.InferOutput<v.StrictObjectSchema<typeof acquireEntries, undefined>>;
 
 /** @internal */
-export function parseAcquireOptions(options: unknown, key: string | undefined): AcquireSettings {
-  const settings = input.parseOptions(acquireEntries, options, key);
+export function parseAcquireOptions(options: unknown, key: string, log: Log): AcquireSettings {
+  const settings = parseHoldOptions(log, acquireEntries, options, key);
   if (settings.reentrant && settings.owner === undefined) {
     const wording: Wording = (words) =>
       `${words.subject("reentrant")} needs ${words.name("owner")}, to tell whose holds may be joined.`;

@@ -42,12 +42,12 @@ export function duration(minMs = 0, maxMs = Infinity): v.GenericSchema<unknown, 
   );
 }
 
-/** A duration to wait for. Nobody waits for months, so unlike {@link duration} this reads a capital M as minutes. */
-export function pause(minMs = 0): v.GenericSchema<unknown, number> {
+/** A duration by which nothing is deleted, such as a wait. Unlike {@link duration}, this reads a capital M as minutes. */
+export function pause(minMs = 0, maxMs = Infinity): v.GenericSchema<unknown, number> {
   return v.pipe(
     v.unknown(),
     v.transform((value) => (typeof value === "string" ? value.toLowerCase() : value)),
-    duration(minMs),
+    duration(minMs, maxMs),
   );
 }
 

@@ -45,3 +45,8 @@ test("a capital M is minutes only after a longer unit or before seconds", async 
     message: expect.stringContaining("minutes or months"),
   });
 });
+
+test("a capital M in --since is minutes, with a warning", async () => {
+  const { code, stderr } = await command(argsOf("history k --since 5M"));
+  expect([code, stderr]).toEqual([0, expect.stringContaining("--since has a capital M, which means minutes")]);
+});

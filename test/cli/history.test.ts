@@ -38,7 +38,6 @@ test.each([
 test.each([
   ["01/02/2026", "2026-02-01 or 2026-01-02"],
   ["13/02/26", "whole year"],
-  ["6M", "minutes or months"],
   ["2026-03-30 10:00 CST", "several offsets"],
   ["2026-02-30", "no such day"],
   ["2026-03-30 25:00", "no such time"],

@@ -7,6 +7,7 @@ import { auditFormat, auditLines } from "../../history/report/format.js";
 import type { LockStatus } from "../../lock/status.js";
 import { createLocks, describeRecipeRecords, type Locks } from "../../locks.js";
 import { parseKey } from "../../store/branch-name.js";
+import { mayMeanMonths } from "../../support/duration.js";
 import { isHeld, LockError, naming } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { safeJson } from "../../support/text.js";
@@ -184,6 +185,8 @@ function spanOf(flags: SpanFlags, terminal: Terminal): Record<"since" | "until",
     const text = flags[bound];
     if (text === undefined) return undefined;
     const { date, isZoneAssumed } = naming(`--${bound}`, () => parseTime(text, bound === "since" ? "start" : "end"));
+    if (mayMeanMonths(text))
+      terminal.warn(`--${bound} has a capital M, which means minutes here. For months, write "6 months ago".`);
     if (isZoneAssumed) terminal.info(`--${bound} is ${formatTime(date)}. A day or a time with no zone is in UTC.`);
     return date;
   });

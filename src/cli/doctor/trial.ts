@@ -24,7 +24,7 @@ export async function tryLocking(check: string, key: Key, signal: AbortSignal): 
   const isOverRest = (): boolean => store instanceof GitHubStore && store.writesOverRest;
   const wasOverRest = isOverRest();
   try {
-    const lease = await acquireAny([key], parseAcquireOptions({ ...HOLD, signal }, key.name));
+    const lease = await acquireAny([key], parseAcquireOptions({ ...HOLD, signal }, key.name, key.connection.log));
     await lease.release();
   } catch (error) {
     return { check, result: "failed", message: explain(error) };

@@ -1,6 +1,6 @@
 // Parses times as people type them. Ambiguous text is refused. That is why no date library is used: they all pick one
 // meaning.
-import { mayMeanMonths, parseDuration } from "../../support/duration.js";
+import { parseDuration } from "../../support/duration.js";
 import { LockError } from "../../support/errors.js";
 import { excerpt } from "../../support/text.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../support/time.js";
@@ -53,11 +53,9 @@ function timeAgo(given: string, now: number): number | undefined {
     .replace(/\.(?=[a-z])/gi, " ")
     .replace(/^(an?|one|last) /i, "1 ")
     .replace(/ ago$/i, "");
-  if (mayMeanMonths(text) && parseDuration(text.toLowerCase()) !== undefined)
-    throw new InvalidTime('a capital M could mean minutes or months. Write "6 minutes ago" or "6 months ago"');
   const [, count, unit = ""] = /^(\d+) ?(months?|mos?|years?|yrs?|y)$/i.exec(text) ?? [];
   if (count !== undefined) return monthsBefore(now, Number(count) * (/^y/i.test(unit) ? 12 : 1));
-  const ms = parseDuration(text);
+  const ms = parseDuration(text.toLowerCase());
   return ms === undefined ? undefined : now - ms;
 }
 

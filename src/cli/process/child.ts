@@ -58,7 +58,9 @@ async function run(session: Runner, variables: Record<string, string>, lost: Abo
   const stopper = new Stopper(child, tree, terminal);
   const stopListening = onAbort(lost, () => {
     terminal.warn("The hold is lost. Stopping the command.");
-    void stopper.stop(Math.min(GRACE_SHARE_OF_MARGIN * marginMs(parseDuration(flags.ttl)), GRACE_MS));
+    void stopper.stop(
+      Math.min(GRACE_SHARE_OF_MARGIN * marginMs(parseDuration(String(flags.ttl).toLowerCase())), GRACE_MS),
+    );
   });
   try {
     const code = await exitOf(child);

@@ -1,14 +1,17 @@
-// The options of anything that takes or ends a hold.
+// The options of every call that takes or ends a hold.
 import * as v from "valibot";
 import { LATEST_ATTEMPT } from "../../github/jobs.js";
+import { mayMeanMonths } from "../../support/duration.js";
 import { wordedError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
+import type { Log } from "../../support/logger.js";
 import { DAY, MINUTE, SECOND } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
 import type { Connection } from "../commit/connection.js";
 import type { Hold } from "../record/state.js";
 import { waitEntries } from "../wait/waiting.js";
 
+/** For work that has no job to be bound to. A crash then blocks others for minutes, and renewals cost 27 writes an hour. */
 const DEFAULT_TTL_MS = 5 * MINUTE;
 
 export interface ReleaseOptions {
@@ -20,8 +23,11 @@ export interface ReleaseOptions {
   signal?: AbortSignal;
 }
 
-/** @internal */
-export const ttlSchema = input.duration(5 * SECOND, 3650 * DAY);
+/**
+ * The shortest ttl leaves a few seconds for a renewal, after the holder's margin. The longest keeps every date valid.
+ * @internal
+ */
+export const ttlSchema = input.pause(5 * SECOND, 3650 * DAY);
 
 /** @internal */
 export const holdEntries = {
@@ -48,6 +54,25 @@ export const releaseEntries = {
 export const pruneEntries = { idleFor: input.duration(), dryRun: v.optional(input.flag, false), signal: input.signal };
 
 /**
+ * Parses options that may have a `ttl`. A capital M there is minutes, and gets a warning in case months were meant.
+ * @internal
+ */
+export function parseHoldOptions<E extends v.ObjectEntries>(
+  log: Log,
+  entries: E,
+  given: unknown,
+  key?: string,
+): ReturnType<typeof input.parseOptions<E>> {
+  const settings = input.parseOptions(entries, given, key);
+  if (mayMeanMonths((given as { ttl?: unknown } | null | undefined)?.ttl))
+    log.warn(
+      (words) =>
+        `${words.subject("ttl")} has a capital M, which means minutes here. For months, give days, such as "180d".`,
+    );
+  return settings;
+}
+
+/**
  * What ends a hold, besides its release.
  * @internal
  */
@@ -55,13 +80,13 @@ export interface Lifetime {
   heldUntil?: "released" | "job" | "run" | undefined;
   ttl?: number | undefined;
   postUnlock?: boolean | undefined;
-  /** It is renewed during some work, and released after it. */
+  /** The hold is renewed during some work, and released after it. */
   isScoped?: boolean | undefined;
 }
 
 /**
- * Settings for a hold that must not outlive its process: bound to the job in Actions, where blocking code
- * such as `execSync` would stall a renewal, and elsewhere with a ttl.
+ * Adds the default for a hold that must not outlive its process. In Actions the hold is bound to the job, since blocking
+ * code such as `execSync` would stall a renewal. Elsewhere it gets a ttl.
  * @internal
  */
 export function scoped<S extends Lifetime>({ caller, liveness }: Connection, given: S): S {

@@ -7,7 +7,7 @@ import { connect } from "../../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
 import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
-import { bindingOf, holdEntries, scoped, type Lifetime } from "../../engine/hold/options.js";
+import { bindingOf, holdEntries, parseHoldOptions, scoped, type Lifetime } from "../../engine/hold/options.js";
 import { notedFor, noteForPostStep, postStepEntries } from "../../engine/hold/post-step.js";
 import { releaseAll } from "../../engine/hold/release-all.js";
 import { waitUntilGone } from "../../engine/hold/until-gone.js";
@@ -152,7 +152,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
       async lock(given, settings) {
         const environment = parseEnvironment(grammar, given);
         const entries = { ...lockEntries, pullRequest: v.optional(input.wholeNumber(1)) };
-        const parsed = input.parseOptions(entries, settings, environment);
+        const parsed = parseHoldOptions(log, entries, settings, environment);
         const lock = wanted(environment, parsed, true);
         const pullRequest = parsed.pullRequest ?? lock.pullRequest;
         const waiting = beginWaiting(environment, connection, parsed);
@@ -179,7 +179,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
       },
 
       async freeze(settings) {
-        const parsed = input.parseOptions(lockEntries, settings);
+        const parsed = parseHoldOptions(log, lockEntries, settings);
         const waiting = beginWaiting(undefined, connection, parsed);
         const { taken, all } = await take(wanted(undefined, parsed, true), parsed.ttl, waiting);
         await warnOfKeys(grammar.environments, waiting, commenter);
@@ -212,7 +212,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
       ): Promise<T> {
         const environment = parseEnvironment(grammar, given);
         const [settings, deploy] = input.optionsAndCallback<Deploy<T>>(second, third, environment);
-        const parsed = scoped(connection, input.parseOptions(deploymentEntries, settings, environment));
+        const parsed = scoped(connection, parseHoldOptions(log, deploymentEntries, settings, environment));
         const { lease, deployed, checkOrder } = await admit(environment, parsed, false);
         let hasBegun = false;
         const work = async (): Promise<T> => {
@@ -229,7 +229,7 @@ export function createDeployLocks(options: DeployLocksOptions): DeployLocks {
 
       async startDeployment(given, settings) {
         const environment = parseEnvironment(grammar, given);
-        const parsed = input.parseOptions(deploymentEntries, settings, environment);
+        const parsed = parseHoldOptions(log, deploymentEntries, settings, environment);
         const bound = { ...parsed, heldUntil: parsed.heldUntil ?? "job" };
         const { lease, deployed, checkOrder } = await admit(environment, bound, true);
         try {

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { whoIs } from "../../ci/caller.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
-import { holdEntries, scoped, writeEntries } from "../../engine/hold/options.js";
+import { holdEntries, parseHoldOptions, scoped, writeEntries } from "../../engine/hold/options.js";
 import { outcomeOfJob } from "../../engine/hold/outcome.js";
 import { notedFor, postStepEntries, releaseNoted, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { releaseById } from "../../engine/hold/release.js";
@@ -127,7 +127,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
 
     async startJob(given: unknown) {
       const entries = { ...holdEntries, ...messageEntry, postUnlock: v.optional(input.flag) };
-      const settings = input.parseOptions(entries, given, key);
+      const settings = parseHoldOptions(connection.log, entries, given, key);
       const heldUntil = settings.heldUntil ?? (caller.run && !settings.ttl ? "run" : undefined);
       try {
         const started = await startNext(queue, { ...settings, heldUntil });
@@ -184,7 +184,11 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
 
     async work(callback, given) {
       const run = input.parseInput(input.callback<typeof callback>(), callback, "The first argument", key);
-      return work(queue, scoped(connection, input.parseOptions({ ...holdEntries, ...waitEntries }, given, key)), run);
+      return work(
+        queue,
+        scoped(connection, parseHoldOptions(connection.log, { ...holdEntries, ...waitEntries }, given, key)),
+        run,
+      );
     },
   };
 }

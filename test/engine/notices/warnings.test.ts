@@ -213,9 +213,19 @@ describe("where only the release fails", () => {
   );
 });
 
-test("a capital M is minutes where months make no sense, and is refused where they do", async () => {
-  const locks = createLocks({ store: memoryStore() });
+test("a capital M is minutes, with a warning in a ttl, and is refused where something would be deleted by it", async () => {
+  const warnings = [];
+  const options = { store: memoryStore(), logger: { warn: (line) => warnings.push(line) } };
+  const [locks, ttl] = [createLocks(options), "6M"];
   await locks.acquire("k", { wait: "10M", pollInterval: "1M" });
-  await failure(locks.acquire("other", { ttl: "6M" }), "INVALID_INPUT");
   await failure(locks.prune({ idleFor: "6M" }), "INVALID_INPUT");
+  expect(warnings).toEqual([]);
+
+  const { id } = await locks.acquire("other", { ttl });
+  const [{ acquiredAt, expiresAt }] = (await locks.check("other")).holders;
+  expect(Math.round((expiresAt - acquiredAt) / 1000)).toBe(360);
+  await locks.renew("other", id, { ttl });
+  await createJobQueue("q", options).startJob({ ttl });
+  await createDeployLocks({ ...options, environments: ["x"] }).lock("x", { ttl });
+  expect(warnings).toEqual(Array(4).fill(expect.stringContaining('"ttl" has a capital M, which means minutes')));
 });
