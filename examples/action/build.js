@@ -23,8 +23,7 @@ const dropUnusedImports = {
 const STEPS = [
   "main",
   "post",
-  "setup/main",
-  ...["turn", "queue", "deploy"].flatMap((name) => [`${name}/main`, `${name}/post`]),
+  ...["setup", "turn", "queue", "deploy"].flatMap((name) => [`${name}/main`, `${name}/post`]),
 ];
 /** What `setup` offers later steps. It is laid out as the package is, so that the command line finds its version. */
 const PACKAGE = "packages/branch-lock";

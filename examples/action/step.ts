@@ -3,6 +3,7 @@ import { appendFileSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import * as core from "@actions/core";
 import type { ConnectionOptions, PostStepOptions } from "branch-lock";
+import { leaveMarker, requestMarker } from "../../src/ci/post-marker.js";
 import { OWN_HOLDS, ownHolds, takenHere } from "../../src/engine/hold/own-holds.js";
 import type { Notice, NoticeLogger } from "../../src/engine/notices/notice.js";
 import { parseRepository, parseToken } from "../../src/github/address.js";
@@ -62,6 +63,7 @@ export async function runStep(names: InputNames, step: (signal: AbortSignal) => 
     repo_name: "the lock is kept under this repository's name",
   });
   useInputNames(names);
+  requestMarker();
   const failure = await attempt(step);
   // So that a later step which waits for one of these can be told that it waits for its own job.
   if (takenHere.size > 0 && process.env.GITHUB_ENV) core.exportVariable(OWN_HOLDS, ownHolds());
@@ -71,6 +73,7 @@ export async function runStep(names: InputNames, step: (signal: AbortSignal) => 
 
 /** Runs a post step, on the inputs that the main step kept. Its warnings tell of a hold that was lost or left. */
 export async function runPostStep(step: (options: PostStepOptions) => Promise<void>): Promise<void> {
+  leaveMarker();
   // The main step notes what it takes before its first write. With no note there is nothing to undo, or to connect for.
   if (!Object.entries(process.env).some(([name, value]) => /^STATE_branch_lock_/i.test(name) && value)) return;
   // The runner works a default out anew from the job itself, so this one arrives in a composite action too.

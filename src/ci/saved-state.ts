@@ -7,6 +7,7 @@ import { wordedError } from "../support/errors.js";
 import { byteLength, messageOf } from "../support/text.js";
 import type { Wording } from "../support/wording.js";
 import { variable } from "./context.js";
+import { leaveMarker, requestMarker, watchMarkers } from "./post-marker.js";
 
 /** An acquisition that a post step is to undo. */
 export interface Pending {
@@ -36,6 +37,8 @@ export interface Journal {
   pending(): Pending[];
   /** The notes that this step and earlier steps of the job have shared. */
   shared(): Pending[];
+  /** Whether this step's post step has begun, though this process is still running. See `post-marker.ts`. */
+  isStepOver(): boolean;
 }
 
 const SAVED = "branch_lock_";
@@ -80,6 +83,7 @@ export function savedState(): Journal {
     if (changed) own.set(id, { ...changed, head });
     else if (variable(SHARED + id.toUpperCase()) === ENDED) own.delete(id);
   }
+  leaveMarker();
   // In both files, a later line for the same name replaces an earlier one.
   const exportNote = (id: string, value: string): void => {
     if (envFile) appendFileSync(envFile, `${SHARED}${id.toUpperCase()}=${value}\n`);
@@ -91,6 +95,7 @@ export function savedState(): Journal {
       const value = byteLength(whole) <= MAX_BYTES ? whole : JSON.stringify({ ...pending, head: undefined });
       try {
         if (!stateFile) throw new Error("GITHUB_STATE is not set.");
+        if (own.size === 0) requestMarker(stateFile);
         appendFileSync(stateFile, `${SAVED}${pending.id}=${value}\n`);
       } catch (cause) {
         const wording: Wording = (words) =>
@@ -115,6 +120,7 @@ export function savedState(): Journal {
     },
     pending: () => [...own.values()],
     shared: () => [...shared.values()],
+    isStepOver: watchMarkers(),
   };
 }
 

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as core from "@actions/core";
+import { requestMarker, SHARED_MARKER } from "../../../src/ci/post-marker.js";
 import { text } from "../inputs.js";
 import { log, runStep } from "../step.js";
 
@@ -41,5 +42,6 @@ await runStep({}, () => {
   const otherPaths = (process.env.NODE_PATH ?? "").split(delimiter).filter((path) => path && path !== PACKAGES);
   core.exportVariable("NODE_PATH", [PACKAGES, ...otherPaths].join(delimiter));
   core.exportVariable("BRANCH_LOCK_JOB_ID", text("job_id") ?? "");
+  core.exportVariable(SHARED_MARKER, requestMarker() ?? "");
   log.info("branch-lock is on the PATH. Give each step that runs it a GITHUB_TOKEN.");
 });
