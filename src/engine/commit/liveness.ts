@@ -1,11 +1,12 @@
-// Finds out whose job or run is over. Only GitHub's word that it has completed is proof. An error or a refusal is not.
+// Finds out whose job or run is over. The proof is GitHub's word that it has completed, or that more time has passed than
+// any run can last. An error or a refusal proves nothing.
 import { parseRunUrl } from "../../ci/caller.js";
 import type { GitHubClient } from "../../github/client.js";
 import { askCompletion, LATEST_ATTEMPT, type Answer } from "../../github/jobs.js";
 import { hasCode } from "../../support/errors.js";
 import { setRecent } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
-import { MINUTE, monotonicNow } from "../../support/time.js";
+import { DAY, MINUTE, monotonicNow } from "../../support/time.js";
 import { jobOf, type JobCheck } from "../record/jobs.js";
 import type { Hold, Waiter } from "../record/state.js";
 
@@ -15,6 +16,9 @@ const RETRY_REFUSED_MS = 5 * MINUTE;
 const REMEMBERED_HOLDS = 2000;
 /** Well below the 100 concurrent requests that GitHub allows. */
 const REQUESTS_AT_ONCE = 10;
+
+/** GitHub cancels a run after 35 days. It can be re-run for 30 days from its first start, and that may take 35 again. */
+const LONGEST_MS = { attempt: 35 * DAY, run: 65 * DAY };
 
 export class Liveness {
   /** The holds whose job or run has completed: each hold's id, and the time of completion. */
@@ -74,7 +78,9 @@ export class Liveness {
     // GitHub can leave a job "in progress" after its run has completed.
     if (answer?.completed === false && until?.job !== undefined && !isRoutine)
       answer = (await this.#ask({ ...hold, until: { attempt: until.attempt } }, operation)) ?? answer;
-    if (answer?.completed) setRecent(this.completions, id, Math.min(answer.at ?? now, now), REMEMBERED_HOLDS);
+    // GitHub deletes old runs, and then answers as it does to a token that may not see them.
+    const endedAt = answer ? (answer.completed ? Math.min(answer.at ?? now, now) : Infinity) : latestEndOf(hold);
+    if (endedAt <= now) setRecent(this.completions, id, endedAt, REMEMBERED_HOLDS);
     return answer;
   }
 
@@ -99,4 +105,11 @@ export class Liveness {
     this.isRefused = true;
     return undefined;
   }
+}
+
+/** The time by which a hold's job or run must be over, since it had begun when the hold was taken. */
+function latestEndOf({ acquiredAt, until }: Hold): number {
+  if (!acquiredAt || !until) return Infinity;
+  const isAnyAttempt = until.attempt === LATEST_ATTEMPT && until.job === undefined;
+  return acquiredAt + (isAnyAttempt ? LONGEST_MS.run : LONGEST_MS.attempt);
 }

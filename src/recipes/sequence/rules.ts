@@ -23,7 +23,7 @@ export function sequenceKind({ run }: Caller): Kind<SequenceState> {
     empty: { ...UNUSED, legs: [], onFailure: "stop" },
     hasRoom: (holders) => holders.length === 0,
     reasonToKeep: ({ legs }) => (legs.every(isOver) ? undefined : "it has turns that have not ended"),
-    owningRun: (state) => state.run && { ...state.run, until: { attempt: LATEST_ATTEMPT } },
+    owningRun: (state) => state.run && { ...state.run, acquiredAt: state.at, until: { attempt: LATEST_ATTEMPT } },
   };
 }
 

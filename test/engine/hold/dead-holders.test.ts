@@ -203,3 +203,18 @@ test(
     expect(log.at(-1)).toContain("no ttl to renew");
   }),
 );
+
+test.each([
+  { attempt: "known", context: {}, days: 35 },
+  { attempt: "not known", context: { runAttempt: undefined }, days: 65 },
+])("the hold of a deleted run whose attempt is $attempt ends after $days days", ({ context, days }) =>
+  inWorld(async ({ client, github }) => {
+    github.fault = ({ route }) =>
+      route.startsWith("/actions") ? { reply: { status: 404, body: { message: "Not Found" } } } : undefined;
+    await client({ context }).acquire("k", { heldUntil: "run" });
+    github.clockOffsetMs = days * 86_400_000 - 60_000;
+    await failure(client().acquire("k"), "LOCK_HELD");
+    github.clockOffsetMs += 120_000;
+    await client().acquire("k");
+  })(),
+);
