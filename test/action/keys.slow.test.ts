@@ -96,3 +96,39 @@ test("deploy run --record goes by the exit code, and deploy lock takes a ttl", a
   expect(steps.recorded()).toEqual(["staging failure", "staging success"]);
   expect((await cli("deploy", "lock", "staging", "--ttl", "2h")).stdout).toMatch(/, until 20/);
 });
+
+test("a command that is stopped has not succeeded, though it exits with 0", async () => {
+  const graceful = [
+    process.execPath,
+    "-e",
+    'process.on("SIGTERM", () => process.exit(0)); console.log("up"); setInterval(() => {}, 1000)',
+  ];
+  await cli("queue", "create-job", "q");
+  for (const args of ["deploy run staging --record --sha abcdef0 --", "queue work q --"]) {
+    const running = cli(...args.split(" "), ...graceful);
+    await running.said(/^up$/m);
+    running.child.kill("SIGTERM");
+    await running;
+  }
+  expect([steps.recorded(), await steps.jobs()]).toEqual([["staging failure"], ["pending"]]);
+});
+
+test("unlock with the id of a hold that was forced open says so", async () => {
+  const { lock_id } = (await step({ key: "k" })).outputs;
+  await step({ mode: "unlock", key: "k" });
+  await (await locks().acquire("k")).release();
+  for (const unlock of [step({ mode: "unlock", key: "k", lock_id }), cli("unlock", "k", "--id", lock_id)])
+    expect((await unlock).log).toMatch(/was lost at .* forced it open.* It was then taken by/);
+});
+
+test("one job deploys to staging and then to production, once it has finished staging", async () => {
+  const { uses } = steps.job();
+  const deploy = (environment: string, more = {}) =>
+    uses("deploy", { environment, order: "staging, production", ...more });
+  const staging = await deploy("staging");
+  expect(await deploy("production")).toMatchObject({ code: 1, log: expect.stringContaining('"mode: finish"') });
+  const finish = await uses("deploy", { mode: "finish", environment: "staging" });
+  const production = await deploy("production");
+  for (const each of [production, finish, staging]) expect((await each.post()).log).not.toContain("::warning");
+  expect([finish.outputs.released, steps.recorded()]).toEqual(["true", ["staging success", "production success"]]);
+});

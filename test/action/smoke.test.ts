@@ -8,7 +8,11 @@ const { job, turns, jobs, details, recorded } = steps;
 test("setup gives a later step the command and the library, with no Node on the PATH, and exports no token", async () => {
   const { uses, run, jobId } = job({ env: { PATH: "/nowhere", NODE_PATH: "/theirs" } });
   const { exported } = await uses("setup");
-  expect(exported).toEqual({ BRANCH_LOCK_JOB_ID: String(jobId), NODE_PATH: expect.stringMatching(/.:\/theirs$/) });
+  expect(exported).toEqual({
+    BRANCH_LOCK_JOB_ID: String(jobId),
+    BRANCH_LOCK_POST_MARKER: expect.stringMatching(/\.post$/),
+    NODE_PATH: expect.stringMatching(/.:\/theirs$/),
+  });
   const script = `branch-lock --version && exec branch-lock run k -- "$0" -p 'require("branch-lock").LockError.name + process.ppid'`;
   const step = run("/bin/sh", ["-c", script, process.execPath], { env: { GITHUB_TOKEN: "token" } });
   // The command's parent is the step's own process, so a cancel's signal reaches it.

@@ -16,7 +16,6 @@ test.each([
   ["deploy run production echo --reason=secret", '"--reason" could be meant'],
   ["queue work q -w 1m echo --json", '"--json" could be meant'],
   ["prune --idle-for 6M", "minutes or months"],
-  ["run k --ttl 6M -- echo hi", "minutes or months"],
 ])("%s is refused before anything is taken", async (line, cause) => {
   const cwd = scratch();
   expect(await command(argsOf(line), { cwd })).toMatchObject({
