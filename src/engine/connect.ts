@@ -132,6 +132,8 @@ export function connect(given: ConnectionOptions = {}, otherOptions: string[] = 
   return {
     store: options.store ?? new GitHubStore(github(), options.writeApi),
     caller,
+    // Forgejo and Gitea have their API under this path.
+    hasVisibleRuns: !/\/api\/v1\/*$/.test(variable("GITHUB_API_URL") ?? ""),
     liveness: new Liveness(client),
     journal: savedState(),
     log,

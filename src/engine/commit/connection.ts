@@ -13,6 +13,8 @@ import type { Liveness } from "./liveness.js";
 export interface Connection {
   store: Store;
   caller: Caller;
+  /** False on a server such as Forgejo, which sets GitHub's variables but cannot be asked whether a run is over. */
+  hasVisibleRuns: boolean;
   liveness: Liveness;
   journal: Journal;
   log: Log;

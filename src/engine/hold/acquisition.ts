@@ -61,9 +61,9 @@ export class Acquisition<S extends State> {
   #isNoted = false;
 
   constructor(ledger: Ledger<S>, claim: Claim<S>, waiting: Waiting, options: AcquisitionOptions = {}) {
-    const { caller, liveness, store } = ledger.connection;
+    const { caller, hasVisibleRuns, liveness, store } = ledger.connection;
     const { pool } = options;
-    const job = liveness.canAsk ? caller.run?.jobId : undefined;
+    const job = hasVisibleRuns && liveness.canAsk ? caller.run?.jobId : undefined;
     this.ledger = ledger;
     this.claim = claim;
     this.waiting = waiting;

@@ -89,10 +89,11 @@ export interface Lifetime {
  * code such as `execSync` would stall a renewal. Elsewhere it gets a ttl.
  * @internal
  */
-export function scoped<S extends Lifetime>({ caller, liveness }: Connection, given: S): S {
+export function scoped<S extends Lifetime>({ caller, hasVisibleRuns, liveness }: Connection, given: S): S {
   const settings = { ...given, isScoped: true };
   if (settings.heldUntil !== undefined || settings.ttl !== undefined) return settings;
-  return caller.run && liveness.canAsk ? { ...settings, heldUntil: "job" } : { ...settings, ttl: DEFAULT_TTL_MS };
+  const canBind = caller.run && hasVisibleRuns && liveness.canAsk;
+  return canBind ? { ...settings, heldUntil: "job" } : { ...settings, ttl: DEFAULT_TTL_MS };
 }
 
 /**
@@ -100,11 +101,20 @@ export function scoped<S extends Lifetime>({ caller, liveness }: Connection, giv
  * @internal
  */
 export function bindingOf(
-  { caller: { run, isAttemptKnown } }: Connection,
-  { heldUntil, postUnlock }: Lifetime,
+  { caller: { run, isAttemptKnown }, hasVisibleRuns, log }: Connection,
+  { heldUntil, postUnlock, ttl }: Lifetime,
   key: string,
 ): Hold["until"] {
   if (heldUntil === undefined || heldUntil === "released") return undefined;
+  if (run && !hasVisibleRuns) {
+    const advice = (name: string): string => `Give ${name}, so that it ends by itself.`;
+    if (ttl === undefined)
+      log.warn(
+        (words) =>
+          `This server cannot be asked whether a job is over, so "${key}" stays held if this job is killed.${words.advice("ttl", advice)}`,
+      );
+    return undefined;
+  }
   if (run)
     return {
       attempt: isAttemptKnown ? run.runAttempt : LATEST_ATTEMPT,

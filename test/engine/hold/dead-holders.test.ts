@@ -1,4 +1,7 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
+import { createLocks } from "../../../src/index.js";
+import { NOWHERE } from "../../helpers/nowhere.js";
+import { jsonOf } from "../../helpers/repository.js";
 import { BAD_GATEWAY } from "../../helpers/github.js";
 import { events, failure, inMemory } from "../../helpers/common.js";
 import { inWorld } from "../../helpers/in-process.js";
@@ -217,4 +220,23 @@ test.each([
     github.clockOffsetMs += 120_000;
     await client().acquire("k");
   })(),
+);
+
+test(
+  "on Forgejo, whose runs nobody can ask about, a hold gets a ttl or a warning in place of a binding",
+  inWorld(async ({ connection, log, repo }) => {
+    // The client that is given decides where requests go, so this address is only read.
+    vi.stubEnv("GITHUB_API_URL", `${NOWHERE}/api/v1`);
+    const locks = createLocks(connection());
+    vi.unstubAllEnvs();
+    const holdOf = (key: string) => jsonOf(repo.heads.get(`lock__${key}`)).branch_lock.holders[0];
+    const scoped = await locks.withLock("scoped", () => holdOf("scoped"));
+    expect([scoped.until, scoped.expiresAt > 0, log.join()]).toEqual([
+      undefined,
+      true,
+      expect.not.stringContaining("warning"),
+    ]);
+    await locks.acquire("bound", { heldUntil: "job" });
+    expect([holdOf("bound").until, log.at(-2)]).toEqual([undefined, expect.stringMatching(/stays held.*Give "ttl"/)]);
+  }),
 );
