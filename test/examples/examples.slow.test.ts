@@ -121,5 +121,6 @@ test("the audit script, copied into a project, reports a hold", async () => {
 
 test("every example workflow is run here", () => {
   const names = filesIn("examples/workflows", ".yml").map((path) => basename(path, ".yml"));
-  expect(names.filter((name) => !read("test/examples/examples.slow.test.ts").includes(`"${name}"`))).toEqual([]);
+  const tests = filesIn("test/examples", ".slow.test.ts").map(read).join("\n");
+  expect(names.filter((name) => !tests.includes(`"${name}"`) && !tests.includes(`/${name}.yml"`))).toEqual([]);
 });

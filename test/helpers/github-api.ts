@@ -1,5 +1,6 @@
 // What the stand-in answers: the routes and GraphQL operations that this project uses, in GitHub's words.
 import { byId, connection, found, page, refuse, type Call } from "./github-calls.js";
+import { PULL_ROUTES } from "./github-pulls.js";
 import { RECORD_OPERATIONS, RECORD_ROUTES } from "./github-records.js";
 import { obeyRules, RULE_ROUTES } from "./github-rules.js";
 import type { StoredCommit } from "./repository.js";
@@ -71,6 +72,7 @@ export const ROUTES: Record<string, (call: Call, ...parameters: string[]) => unk
   },
   ...RECORD_ROUTES,
   ...RULE_ROUTES,
+  ...PULL_ROUTES,
   "GET /collaborators/{username}/permission": ({ repo }, login) => ({ permission: found(repo.permissions.get(login)) }),
   "POST /issues/{issue_number}/comments": ({ repo, body }, issue) => ({
     id: repo.comments.push({ issue: Number(issue), body: body.body }),

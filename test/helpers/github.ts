@@ -154,7 +154,7 @@ export class GitHub {
       }
       const content = ROUTES[`${method} ${route}`](call, ...request.parameters);
       if (method !== "GET") return { status: { POST: 201, DELETE: 204 }[method] ?? 200, body: content };
-      const isCommits = route.startsWith("/commits");
+      const isCommits = route === "/commits" || route === "/commits/{ref}";
       const etag = `W/"${isCommits ? [content].flat()[0].sha : createHash("sha1").update(JSON.stringify(content)).digest("hex")}"`;
       return request.etag === etag ? { status: 304 } : { status: 200, headers: { etag }, body: content };
     } catch (error) {

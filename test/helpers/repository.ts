@@ -32,6 +32,9 @@ export class Repository {
   jobs = [];
   deployments = [];
   comments = [];
+  pulls = [];
+  /** Commit statuses, oldest first. */
+  statuses = [];
   permissions = new Map<string, string>();
   /** By `<branch>:<path>`. */
   files = new Map<string, string>();
@@ -83,6 +86,20 @@ export class Repository {
     for (let commit = from; commit && commits.length < limit; commit = this.commits.get(commit.parent))
       commits.push(commit);
     return commits;
+  }
+
+  /** Opens a pull request with one new commit. `from` is the repository of its branch, or null for a deleted fork. */
+  openPull(from: string | null = this.name) {
+    const number = this.pulls.length + 1;
+    const { sha } = this.commit(`Change ${number}`, this.heads.get("main").sha, TREE_WITH_FILES);
+    const [head, base] = [{ sha, repo: from && { full_name: from } }, { repo: { full_name: this.name } }];
+    this.pulls.push({ number, state: "open", head, base });
+    return this.pulls.at(-1);
+  }
+
+  /** The newest status of each context on a commit. */
+  latestStatuses(sha: string) {
+    return [...new Map(this.statuses.filter((each) => each.sha === sha).map((each) => [each.context, each])).values()];
   }
 
   /** Adds a run and one job of it, both under way, and gives the context of a step in that job. */

@@ -14,7 +14,7 @@ const GITHUB_SCRIPT = `
   await new (async () => {}).constructor(...Object.keys(names), process.env.SCRIPT)(...Object.values(names));`;
 
 /** The project of the examples: a deploy script, and no package.json. All its jobs share one workspace. */
-function exampleProject() {
+export function exampleProject() {
   const folder = scratch();
   writeFileSync(join(folder, "deploy.sh"), '#!/bin/sh\necho "deployed $1" >> deployed\n', { mode: 0o755 });
   writeFileSync(join(folder, "deployed"), "");
@@ -50,9 +50,9 @@ function evaluate(expression: string, contexts, hasFailed = false) {
   );
 }
 
-/** After a failure, a job or a step runs only if its condition calls a status function. */
-function shouldRun({ if: condition = "true" }, contexts, hasFailed: boolean) {
-  if (hasFailed && !/(always|cancelled|failure)\(\)/.test(condition)) return false;
+/** After a failure, or a needed job that did not succeed, only a condition that calls a status function can pass. */
+function shouldRun({ if: condition = "true" }, contexts, hasFailed: boolean, isBlocked = hasFailed) {
+  if (isBlocked && !/(always|cancelled|failure)\(\)/.test(condition)) return false;
   return evaluate(condition.replace(/^\$\{\{(.*)\}\}$/, "$1"), contexts, hasFailed);
 }
 
@@ -70,6 +70,25 @@ function legsOf({ include, ...dimensions } = {}) {
   return include ?? values.map((value) => ({ [dimension]: value }));
 }
 
+/** For each server, the last entry of each concurrency group. */
+const groups = new WeakMap<object, Map<string, { ended: Promise<unknown>; isReplaced: boolean }>>();
+
+/**
+ * Runs `work` once the group's earlier entries have ended. Without `queue: max`, a newer entry cancels this one while
+ * it is pending. `cancel-in-progress` is not modelled.
+ */
+function inGroup(server, concurrency, contexts, work: () => Promise<string>): Promise<string> {
+  if (!concurrency) return work();
+  const { group, queue } = expand(concurrency, contexts);
+  if (!groups.has(server)) groups.set(server, new Map());
+  const before = groups.get(server).get(group);
+  if (before && queue !== "max") before.isReplaced = true;
+  const ended = before ? before.ended.then(() => (entry.isReplaced ? "cancelled" : work())) : work();
+  const entry = { ended, isReplaced: false };
+  groups.get(server).set(group, entry);
+  return ended;
+}
+
 /**
  * Answers what the project's deploy script was called with, and the steps' logs and summaries. If a step fails, it
  * throws once the run is over. `project` makes each job's workspace, and does the work of a checkout and of `npm ci`.
@@ -77,11 +96,11 @@ function legsOf({ include, ...dimensions } = {}) {
 export async function runWorkflow(
   server,
   yaml: string,
-  { event = {}, eventName = "push", inputs = {}, env = {}, project = exampleProject() } = {},
+  { actor = "ada", event = {}, eventName = "push", inputs = {}, env = {}, project = exampleProject() } = {},
 ) {
   const [workflow, artifacts] = [parse(yaml), scratch()];
   const runId = 700 + server.repo.runs.length;
-  const options = { runId, event, env: { GITHUB_EVENT_NAME: eventName, ...env } };
+  const options = { actor, runId, event, env: { GITHUB_EVENT_NAME: eventName, ...env } };
   const github = {
     ...{ token: "test-token", event, event_name: eventName, repository: "acme/shop" },
     ...{ run_id: runId, run_number: 5, run_attempt: 1 },
@@ -97,7 +116,7 @@ export async function runWorkflow(
     if (step.run) return job.run("bash", ["-e", "-c", step.run], { cwd, env: stepEnv });
     switch (step.uses.split("@")[0]) {
       case "actions/checkout":
-        return void project.checkOut(cwd);
+        return void project.checkOut(cwd, given);
       case "actions/setup-node":
         return undefined;
       case "actions/upload-artifact":
@@ -133,23 +152,30 @@ export async function runWorkflow(
       const result = shouldRun(step, contexts, hasFailed) && (await startStep(step, job, cwd, contexts));
       if (!result) continue;
       record(result);
-      contexts.steps[step.id] = { outputs: result.outputs };
+      contexts.steps[step.id] = { outputs: result.outputs, outcome: result.code === 0 ? "success" : "failure" };
       if (result.post) posts.unshift(result.post);
     }
     for (const post of posts) record(await post(hasFailed ? "failure" : "success"));
-    needs[name] = { outputs: expand(definition.outputs, contexts) };
+    needs[name].outputs = expand(definition.outputs, contexts);
     job.end();
     return hasFailed;
   }
 
-  /** For each job, whether it has failed, or was skipped after a failure. A job must come after those that it needs. */
+  /** For each job, whether it or a job before it has failed. A job must come after those that it needs. */
   const outcomes: Record<string, Promise<boolean>> = {};
   async function runJob(name: string, definition) {
-    const hasFailed = (await Promise.all([definition.needs ?? []].flat().map((each) => outcomes[each]))).includes(true);
+    const needed = [definition.needs ?? []].flat();
+    const hasFailed = (await Promise.all(needed.map((each) => outcomes[each]))).includes(true);
+    const isBlocked = needed.some((each) => needs[each].result !== "success");
     const contexts = { github, inputs, needs, secrets: { LOCKS_TOKEN: "locks-token" } };
-    if (!shouldRun(definition, contexts, hasFailed)) return hasFailed;
-    const legs = legsOf(definition.strategy?.matrix).toReversed();
-    return (await Promise.all(legs.map((matrix) => runLeg(name, definition, { ...contexts, matrix })))).includes(true);
+    needs[name] = { result: "skipped", outputs: {} };
+    if (!shouldRun(definition, contexts, hasFailed, isBlocked)) return hasFailed;
+    needs[name].result = await inGroup(server, definition.concurrency, contexts, async () => {
+      const legs = legsOf(definition.strategy?.matrix).toReversed();
+      const failed = await Promise.all(legs.map((matrix) => runLeg(name, definition, { ...contexts, matrix })));
+      return failed.includes(true) ? "failure" : "success";
+    });
+    return needs[name].result === "failure";
   }
 
   // The run lasts as long as this job, which stands for those that have not started yet.
