@@ -21,13 +21,13 @@ jobs:
     needs: lock
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v5
       # A re-run of this job alone has the old id, which no longer holds the key.
       - uses: your-org/branch-lock@action-v1
         with:
           mode: assert
           key: database
           lock_id: ${{ needs.lock.outputs.id }}
+      - uses: actions/checkout@v5
       - run: ./deploy.sh
   unlock:
     needs: [lock, deploy]

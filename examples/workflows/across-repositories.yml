@@ -10,9 +10,14 @@ jobs:
   deploy:
     runs-on: ubuntu-latest
     steps:
+      - uses: your-org/branch-lock@action-v1
+        with:
+          mode: lock
+          key: cluster
+          repo_owner: acme
+          repo_name: locks
+          github_token: ${{ secrets.LOCKS_TOKEN }}
+          post_unlock: true
+          max_wait_seconds: 1800
       - uses: actions/checkout@v5
-      - uses: your-org/branch-lock/setup@action-v1
-      # With exec, a cancel's signal reaches the command.
-      - run: exec branch-lock run cluster --repo acme/locks --wait 30m -- ./deploy.sh
-        env:
-          GITHUB_TOKEN: ${{ secrets.LOCKS_TOKEN }}
+      - run: ./deploy.sh

@@ -8,6 +8,8 @@ jobs:
   test:
     runs-on: ubuntu-latest
     steps:
+      # The action is in the repository, so this checkout has to come before the lock.
+      # To work on files that the lock guards, run "git pull --ff-only" after the lock step.
       - uses: actions/checkout@v5
       - run: npm ci # branch-lock is one of the project's dependencies
       - id: reserve

@@ -15,12 +15,12 @@ jobs:
   deploy:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v5
       - uses: your-org/branch-lock/deploy@action-v1
         with:
           environment: ${{ inputs.environment }}
           order: development, staging, production
           max_wait_seconds: 600
+      - uses: actions/checkout@v5
       - run: ./deploy.sh "$ENVIRONMENT"
         env:
           ENVIRONMENT: ${{ inputs.environment }}

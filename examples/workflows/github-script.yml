@@ -1,4 +1,4 @@
-# Deploys under a lock from a github-script step.
+# Deploys the head of main under a lock from a github-script step.
 name: Deploy
 on:
   push:
@@ -20,4 +20,8 @@ jobs:
             const { createLocks } = require("branch-lock");
             const locks = createLocks({ octokit: github, logger: core });
             const message = process.env.REASON.split("\n")[0];
-            await locks.withLock("website", { wait: "10m", message }, () => exec.exec("./deploy.sh"));
+            await locks.withLock("website", { wait: "10m", message }, async () => {
+              // The checkout is older than the hold, so it lacks whatever was pushed during the wait.
+              await exec.exec("git", ["pull", "--ff-only"]);
+              await exec.exec("./deploy.sh");
+            });

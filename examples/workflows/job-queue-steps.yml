@@ -13,7 +13,6 @@ jobs:
   update:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v5
       - uses: your-org/branch-lock/queue@action-v1
         with:
           queue_name: library updates
@@ -25,6 +24,10 @@ jobs:
           queue_name: library updates
           action: start-job
           max_wait_seconds: 1800
+      # With "ref", the checkout has what the job before this one pushed.
+      - uses: actions/checkout@v5
+        with:
+          ref: ${{ github.ref }}
       - run: ./deploy.sh "$VERSION"
         env:
           VERSION: ${{ steps.job.outputs.job_payload }}

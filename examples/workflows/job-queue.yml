@@ -21,4 +21,5 @@ jobs:
         env:
           VERSION: ${{ inputs.version }}
       # With exec, a cancel's signal reaches the command.
-      - run: exec branch-lock queue work updates -- sh -c './deploy.sh "$JOB_PAYLOAD"'
+      # Each job pulls once it has started, since the checkout lacks what the jobs before it pushed.
+      - run: exec branch-lock queue work updates -- sh -c 'git pull --ff-only && ./deploy.sh "$JOB_PAYLOAD"'

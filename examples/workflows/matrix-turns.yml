@@ -12,13 +12,13 @@ jobs:
       matrix:
         package: [core, client, cli]
     steps:
-      - uses: actions/checkout@v5
       # The turn lasts until the job ends. With "on_failure: skip", the later legs would go on after one that fails.
       - uses: your-org/branch-lock/turn@action-v1
         with:
           order: core, client, cli
           id: ${{ matrix.package }}
           max_wait_seconds: 1800
+      - uses: actions/checkout@v5
       - run: ./deploy.sh "$PACKAGE"
         env:
           PACKAGE: ${{ matrix.package }}

@@ -10,11 +10,12 @@ jobs:
   deploy:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v5
       - uses: your-org/branch-lock@action-v1
         with:
           mode: lock
           key: website
           post_unlock: true
           max_wait_seconds: 600
+      # This gets the commit that started the run. If the lock guards files in the repository, add "ref: main".
+      - uses: actions/checkout@v5
       - run: ./deploy.sh

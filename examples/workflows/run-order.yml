@@ -11,17 +11,26 @@ jobs:
   release:
     runs-on: ubuntu-latest
     steps:
-      - uses: actions/checkout@v5
       - uses: your-org/branch-lock/setup@action-v1
-      - uses: actions/github-script@v8
+      - id: order
+        uses: actions/github-script@v8
         with:
           script: |
-            const { createLocks, createRunOrder } = require("branch-lock");
-            const options = { octokit: github, logger: core };
-            const order = createRunOrder(options);
+            const { createRunOrder } = require("branch-lock");
+            const order = createRunOrder({ octokit: github, logger: core });
             const { execute, pastRunId } = await order.shouldExecute();
             if (!execute) return core.notice("A newer run has already succeeded.");
             await order.shouldComplete({ pastRunId, settle: "30s", wait: "1h" });
-            await createLocks(options).withLock("release", { ordinal: context.runNumber, wait: "10m" }, () =>
-              exec.exec("./deploy.sh"),
-            );
+            core.setOutput("execute", true);
+      - if: steps.order.outputs.execute
+        uses: your-org/branch-lock@action-v1
+        with:
+          mode: lock
+          key: release
+          ordinal: ${{ github.run_number }}
+          post_unlock: true
+          max_wait_seconds: 600
+      - if: steps.order.outputs.execute
+        uses: actions/checkout@v5
+      - if: steps.order.outputs.execute
+        run: ./deploy.sh

@@ -7,7 +7,7 @@ import { HOSTILE } from "../helpers/common.js";
 import { startServer } from "../helpers/http.js";
 import { filesIn, read } from "../helpers/pages.js";
 import { node, ROOT, startJob } from "../helpers/processes.js";
-import { install, runWorkflow } from "../helpers/workflow.js";
+import { install, runWorkflow, staleClone } from "../helpers/workflow.js";
 
 let server;
 beforeEach(async () => void (server = await startServer()));
@@ -17,12 +17,17 @@ const holds = async (key?: string, options = {}) =>
   (await createLocks({ ...server.options, ...options }).audit(key)).holds;
 
 test.each([
-  ["github-script", "website"],
   ["ready-made-action", "website"],
   ["across-jobs", "database"],
 ])("%s deploys under the lock, and releases it", async (name, key) => {
-  expect((await run(name, { event: { head_commit: { message: HOSTILE } } })).deployed).toEqual(["deployed"]);
+  expect((await run(name)).deployed).toEqual(["deployed"]);
   expect(await holds()).toMatchObject([{ key, endedBy: "holder" }]);
+});
+
+test("github-script pulls and deploys under the lock, and releases it", async () => {
+  const options = { event: { head_commit: { message: HOSTILE } }, project: staleClone() };
+  expect((await run("github-script", options)).deployed).toEqual(["deployed newest"]);
+  expect(await holds()).toMatchObject([{ key: "website", endedBy: "holder" }]);
 });
 
 test("custom-action takes the free machine, and its post step releases it", async () => {
@@ -50,7 +55,9 @@ test("matrix-turns", async () =>
   expect((await run("matrix-turns")).deployed).toEqual(["deployed core", "deployed client", "deployed cli"]));
 
 test("job-queue", async () =>
-  expect((await run("job-queue", { inputs: { version: "v2; exit 1" } })).deployed).toEqual(["deployed v2; exit 1"]));
+  expect((await run("job-queue", { inputs: { version: "v2; exit 1" }, project: staleClone() })).deployed).toEqual([
+    "deployed newest v2; exit 1",
+  ]));
 
 test("job-queue-steps", async () => {
   expect((await run("job-queue-steps", { inputs: { version: "v2" } })).deployed).toEqual(["deployed v2"]);

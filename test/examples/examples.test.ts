@@ -105,6 +105,22 @@ describe("what people will copy", () => {
     expect(workflows.filter((path) => read(path).includes("pull_request_target"))).toEqual([]);
   });
 
+  test("a job locks before it checks out, or else pulls under the hold", () => {
+    const checksOutFirst = ({ steps }) => {
+      const checkout = steps.findIndex(({ uses }) => uses?.startsWith("actions/checkout"));
+      const later = checkout < 0 ? [] : steps.slice(checkout).filter((step) => step.with?.mode !== "details");
+      const takesHold = (step) =>
+        /^(your-org\/branch-lock(?!\/setup)|\.\/)/.test(step.uses ?? "")
+          ? step.with.action !== "finish-job"
+          : /withLock|branch-lock (run|lock|queue work)/.test(step.run ?? step.with?.script ?? "");
+      return later.some((step) => takesHold(step) && !JSON.stringify(step).includes("--ff-only"));
+    };
+    // An action that is kept in the repository cannot run before the checkout.
+    expect(workflows.filter((path) => Object.values(parse(read(path)).jobs).some(checksOutFirst))).toEqual([
+      "examples/workflows/custom-action.yml",
+    ]);
+  });
+
   test("a step that runs a command under a hold says exec, except on Windows, which has none", () => {
     const text = [...workflows.map(read), ...PAGES.flatMap((page) => blocksIn(page, "yaml"))].join("\n");
     const steps = text.match(/^.*branch-lock (run|deploy run|queue work) .*/gm);

@@ -2,6 +2,7 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
+import { git } from "./common.js";
 import { action, ROOT, scratch, startJob } from "./processes.js";
 
 /** As actions/github-script does: the script is an async function's body, and `require` starts from the workspace. */
@@ -25,6 +26,23 @@ export function exampleProject() {
     install,
     deployed: () => readFileSync(join(folder, "deployed"), "utf8").match(/\S.*\S/g) ?? [],
   };
+}
+
+/** The same project as a clone, whose origin has a newer deploy script. That script says `deployed newest`. */
+export function staleClone() {
+  const [project, origin] = [exampleProject(), scratch()];
+  const commit = (folder: string) => git(folder, "commit", "-m", "Change", "deploy.sh");
+  const folder = project.create();
+  git(folder, "init", "--initial-branch=main");
+  git(folder, "add", "deploy.sh");
+  commit(folder);
+  git(origin, "clone", folder, ".");
+  writeFileSync(join(origin, "deploy.sh"), '#!/bin/sh\necho "deployed newest $1" >> deployed\n');
+  commit(origin);
+  git(folder, "remote", "add", "origin", origin);
+  git(folder, "config", "branch.main.remote", "origin");
+  git(folder, "config", "branch.main.merge", "refs/heads/main");
+  return project;
 }
 
 /** As `npm init` and `npm install` leave a project. */
