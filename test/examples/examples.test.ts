@@ -8,10 +8,13 @@ import { blocksIn, filesIn, PAGES, read, WORKFLOWS } from "../helpers/pages.js";
 import { node, ROOT, scratch } from "../helpers/processes.js";
 
 /** Each action's folder, and its page. */
-const ACTIONS = ["", "setup", "turn", "queue", "deploy"].map((name) => [
-  join("examples/action", name, "action.yml"),
-  `docs/action${name && `-${name}`}.md`,
-]);
+const ACTIONS = Object.entries({
+  "": "action",
+  setup: "action-setup",
+  turn: "ordering",
+  queue: "queues",
+  deploy: "action-deploy",
+}).map(([name, page]) => [join("examples/action", name, "action.yml"), `docs/${page}.md`]);
 
 describe("validity", () => {
   let problemsOf;

@@ -70,16 +70,16 @@ test("the README's picture of waiting is what the third of three callers logs", 
       },
     );
 
-  const ada = deploy("ada", "v1.4");
-  await ada.said(/deploying/);
-  const grace = deploy("grace", "v1.5");
-  await grace.said(/place 1/);
-  const third = deploy("linus", "v1.6");
+  const first = deploy("job-1", "v1.4");
+  await first.said(/deploying/);
+  const second = deploy("job-2", "v1.5");
+  await second.said(/place 1/);
+  const third = deploy("job-3", "v1.6");
   await third.said(/place 2/);
-  ada.child.stdin.end();
-  await third.said(/Held by grace/);
-  for (const { child } of [grace, third]) child.stdin.end();
-  const [{ log }] = await Promise.all([third, grace, ada]);
+  first.child.stdin.end();
+  await third.said(/Held by job-2/);
+  for (const { child } of [second, third]) child.stdin.end();
+  const [{ log }] = await Promise.all([third, second, first]);
   const general = (line: string) => line.replace(/\(id \w+|since \S+|waiting .+?s\./g, "…");
   expect(log.split("\n").map(general)).toEqual(expect.arrayContaining(shown.map(general)));
 });

@@ -36,6 +36,6 @@ test.each(PAGES)("every link in %s leads to a file, and to its heading", (page) 
 
 test("the README's table has every page once", () => {
   const [, table] = read("README.md").split("## Manual");
-  const listed = [...table.matchAll(/^\| \[.+?\]\((.+?)\)/gm)].map(([, page]) => page);
+  const listed = [...table.matchAll(/\]\((docs\/.+?)\)/g)].map(([, page]) => page);
   expect(["README.md", ...listed].sort()).toEqual(PAGES.toSorted());
 });
