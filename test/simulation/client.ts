@@ -73,6 +73,8 @@ export class Client implements Process {
   hasFailed = false;
   /** It was warned that its hold may last into a re-run, which would then wait for itself. */
   mayOutlastAttempt = false;
+  /** It was warned that it could not check its hold after some work. */
+  couldNotCheck = false;
   pausedUntil = 0;
   pause: [number, number] | undefined;
   /** Runs in a process of its own once this one has ended, however it did. */
@@ -89,6 +91,10 @@ export class Client implements Process {
     this.skewMs = job.skewMs;
     this.library = release?.library ?? today;
     if (release) world.count(`clients of ${release.name}`);
+  }
+
+  get isToday() {
+    return this.library === today;
   }
 
   /** Leaves out of its context what a caller may not know. */
@@ -110,6 +116,7 @@ export class Client implements Process {
     const say = (line: string) => {
       const [, key, id] = /^"(.+)" may be held under the id (\w+)/.exec(line) ?? [];
       this.mayOutlastAttempt ||= line.includes("may last into a re-run");
+      this.couldNotCheck ||= /^Could not (check|release) /.test(line);
       if (id) this.unknown.push({ key, id });
       this.note(line);
     };

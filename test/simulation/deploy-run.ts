@@ -4,6 +4,7 @@ import { checkEndings, checkExclusion, checkNothingIsLeft, checkTokens } from ".
 import { endingOf, logOf, takingOf, type Log } from "./log.js";
 import { beginCall, believe, drawWait, failCall, LONG_WAIT_MS, sweep, type Belief, type Call } from "./observed.js";
 import { checkOrder, checkPlaces } from "./wait-checks.js";
+import { FAILED, marginOf, perform, throwIfFailed, type Work } from "./work.js";
 import type { World } from "./world.js";
 
 const BRANCH = "deploy__locks";
@@ -20,6 +21,13 @@ const lift = (client: Client, environment?: string) =>
     (token) => (environment ? deploysOf(client, token).unlock(environment) : deploysOf(client, token).unfreeze()),
   );
 
+const forceOut = (client: Client, environment: string) =>
+  sweep(
+    client,
+    (hold) => hold.environment === environment,
+    (token) => deploysOf(client, token).unlock(environment, { force: true }),
+  );
+
 /** Where the clocks cannot tell that its own lock came first, the release spares it and says to ask again. */
 async function liftOwn(client: Client, { options }: Call, environment?: string) {
   await lift(client, environment);
@@ -34,6 +42,8 @@ export async function runDeploys(world: World) {
   const environments = random.pick([["x"], ENVIRONMENTS]);
   const beliefs: Belief[] = [];
   const freezes = [];
+  /** By the commit that each deploys. */
+  const works = new Map<string, Work>();
   const ask = (client: Client, line: string, options) =>
     beginCall(client, line, { reason: `call ${world.calls.length}`, owner: random.pick(["ann", "bob"]), ...options });
 
@@ -44,23 +54,29 @@ export async function runDeploys(world: World) {
     const ending = isAction
       ? { heldUntil: "released" }
       : random.pick([{ ttl: world.drawTtlMs() }, { heldUntil: "job" }]);
+    const sha = String(world.calls.length).padStart(40, "a");
     const call = ask(client, `environment ${environment}`, {
       ...ending,
       wait: drawWait(world),
       signal: client.signal(),
+      ...(client.isToday && { sha, record: true }),
     });
+    let jobStatus = "cancelled";
     const work = async (lock) => {
       call.endedAt = clock.now;
       const belief = beliefs[beliefs.push(believe(client, lock, call.options)) - 1];
-      await clock.sleep(world.drawWorkMs());
+      const done = works.set(sha, { client, id: lock.id }).get(sha);
+      await perform(done, [lock.signal, call.options.signal]);
       belief.to ??= clock.now;
+      if (!done.wasTold) jobStatus = done.did === "fail" ? "failure" : "success";
+      throwIfFailed(done);
     };
-    const deploys = isAction ? client.asAction(deploysOf, (post) => post.postUnlock()) : deploysOf(client);
+    const deploys = isAction ? client.asAction(deploysOf, (post) => post.postUnlock({ jobStatus })) : deploysOf(client);
     await (
       isAction
         ? deploys.startDeployment(environment, call.options).then(work)
         : deploys.withDeployment(environment, call.options, work)
-    ).catch((error) => failCall(call, error));
+    ).catch((error) => error === FAILED || failCall(call, error));
   };
 
   const reserve = async (client: Client) => {
@@ -97,6 +113,7 @@ export async function runDeploys(world: World) {
     ...some(random.pick([0, 0, 1, 2]), reserve),
     ...some(random.pick([0, 1, 1, 2]), freeze),
     ...some(weather.sweeps ? 1 : 0, (client) => lift(client, random.pick([undefined, ...environments]))),
+    ...some(weather.sweeps && !weather.hasOldClients ? 1 : 0, (client) => forceOut(client, random.pick(environments))),
   ]);
   // A lock whose outcome was not known, or that was too young for its release to mean it, is lifted at the end.
   await clock.sleep(weather.hasFaults ? 160_000 : 3000, null);
@@ -118,6 +135,7 @@ export async function runDeploys(world: World) {
       log,
     );
   checkAdmissions(world, log);
+  checkRecords(world, log, works);
   checkFreezes(world, log, freezes, beliefs);
   checkEndings(world, BRANCH, log);
   checkTokens(world, log);
@@ -133,6 +151,31 @@ export async function runDeploys(world: World) {
       await client.insist(() => deploysOf(client).withDeployment(environment, { wait: "5m" }, () => undefined));
   };
   await world.spawn(deployAll, { isMortal: false });
+}
+
+/** A success is recorded only for complete work under a hold that lasted, and such work is never recorded as anything else. */
+function checkRecords(world: World, log: Log, works: Map<string, Work>) {
+  for (const { sha, statuses } of world.repo.deployments) {
+    const work = works.get(sha);
+    // A job that is killed between taking the hold and its work is recorded by its post step.
+    const [isComplete, marginMs] = work ? [work.did === "complete" && !work.wasTold, marginOf(work, log)] : [false];
+    const isInDoubt = world.clients.some(({ job, couldNotCheck }) => job === work?.client.job && couldNotCheck);
+    for (const { state } of statuses) {
+      world.count(`deployments recorded as ${state}`);
+      const problem = () =>
+        `a deployment was recorded as ${state}: its work did ${work?.did}, and its hold lasted ${marginMs} ms more`;
+      if (state === "success") world.expect(isComplete && (marginMs >= 0 || isInDoubt), problem);
+      else world.expect(!isComplete || mayBeLost(world, log, work), problem);
+    }
+  }
+}
+
+/** A hold that was gone at the check counts as lost, if it ended near the work's end or its history could not be read. */
+function mayBeLost(world: World, log: Log, work: Work) {
+  const ending = endingOf(log, work.id);
+  const isOwnRelease =
+    ending?.change.event === "deployed" && ending.change.details.removed.length > 0 && !ending.change.ended;
+  return !isOwnRelease && (world.weather.hasFaults || marginOf(work, log) < 3000);
 }
 
 /** Nobody gets in past another owner's lock or freeze, or beside a deployment that is not its own lock's. */

@@ -4,7 +4,19 @@ import { lockActionMessage } from "../helpers/repository.js";
 import type { Client } from "./client.js";
 import { actAsLockAction } from "./lock-action.js";
 import { checkLocks } from "./lock-checks.js";
-import { beginCall, believe, drawWait, failCall, mayHaveLost, sweep, type Belief, type Call } from "./observed.js";
+import {
+  beginCall,
+  believe,
+  drawWait,
+  failCall,
+  mayHaveLost,
+  mayHaveLostRaces,
+  sweep,
+  type Belief,
+  type Call,
+} from "./observed.js";
+import { logOf } from "./log.js";
+import { marginOf, type Work } from "./work.js";
 import type { World } from "./world.js";
 
 export interface LockRun {
@@ -15,6 +27,8 @@ export interface LockRun {
   missed: { key: string; id: string; at: number }[];
   /** When a failed call's caller had released the ids that it was told to. */
   settledAt: Map<Call, number>;
+  /** The work whose `withLock` reported success. */
+  succeeded: (Work & { key: string; returnedAt: number })[];
 }
 
 const OWNERS = ["x", "y"];
@@ -23,7 +37,7 @@ export async function runLocks(world: World) {
   const { random, weather, repo, clock } = world;
   const style = random.pick(["mutex", "mutex", "pool", "semaphore", "readers", "reentrant", "ordinal", "mixed"]);
   const keys = style === "pool" ? random.pick(["ab", "ab", "abc"]) : random.pick(["a", "a", "ab"]);
-  const run: LockRun = { keys: [...keys], style, beliefs: [], missed: [], settledAt: new Map() };
+  const run: LockRun = { keys: [...keys], style, beliefs: [], missed: [], settledAt: new Map(), succeeded: [] };
   for (const key of run.keys)
     if (random.chance(0.5)) repo.append(`lock__${key}`, lockActionMessage("unlock"), repo.now() - 60_000);
 
@@ -43,6 +57,21 @@ export async function runLocks(world: World) {
   if (random.chance(0.1)) background((client) => watch(client, run));
   await Promise.all(actors);
   await checkLocks(world, run);
+  checkSuccesses(world, run);
+}
+
+/** `withLock` succeeds only if the hold lasted as long as the work, or it could not find out. */
+function checkSuccesses(world: World, { succeeded }: LockRun) {
+  for (const work of succeeded) {
+    const log = logOf(world, `lock__${work.key}`);
+    // If the history cannot be read, a ttl that has passed by the release is taken for the cause.
+    const { expiresAt } = log.flatMap(({ holders }) => holders).findLast(({ id }) => id === work.id);
+    const isInDoubt = work.client.couldNotCheck || (world.weather.hasFaults && expiresAt - 5000 < work.returnedAt);
+    world.expect(
+      isInDoubt || marginOf(work, log) >= 0,
+      () => `${work.client.name} was told of a success under a lost hold`,
+    );
+  }
 }
 
 function drawOptions(client: Client, style: string, postUnlock: boolean) {
@@ -102,8 +131,13 @@ async function takeTurn(client: Client, locks, run: LockRun, postUnlock: boolean
     return hold(client, run, taken, options);
   };
   try {
-    if (way === "withLock") await locks.withLock(keys[0], options, (lock) => work([lock]));
-    else if (way === "acquireAll") await work((await locks.acquireAll(keys, options)).locks);
+    if (way === "withLock") {
+      const done = await locks.withLock(keys[0], options, async (lock) => {
+        await work([lock]);
+        return { client, key: lock.key, id: lock.id, endedAt: clock.now };
+      });
+      if (client.isToday) run.succeeded.push({ ...done, returnedAt: clock.now });
+    } else if (way === "acquireAll") await work((await locks.acquireAll(keys, options)).locks);
     else await work([await (way === "acquire" ? locks.acquire(keys[0], options) : locks.acquireAny(keys, options))]);
     if (postUnlock || (way === "withLock" && !world.weather.hasFaults)) return;
   } catch (error) {
@@ -131,7 +165,8 @@ async function hold(client: Client, run: LockRun, locks, options) {
     // Only `withLock` renews by itself.
     const hasLapsed = locks[0].signal.aborted;
     await locks[0].renew().catch((error) => {
-      const mayHaveLapsed = hasLapsed || clock.now - beliefs[0].from > options.ttl / 2;
+      const isRaced = mayHaveLostRaces({ client, options, startedAt: beliefs[0].from });
+      const mayHaveLapsed = hasLapsed || isRaced || clock.now - beliefs[0].from > options.ttl / 2;
       if (error.code === "LOCK_LOST" ? !mayHaveLapsed && !mayHaveLost(world) : !client.explains(error))
         world.violations.push(`renew threw ${error.stack}`);
     });

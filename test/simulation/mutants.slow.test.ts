@@ -60,6 +60,34 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     ["src/store/git/store.ts", 'if (commit) return { outcome: "unclear", error };', ""],
     /and left .* held|after its call had ended/,
   ],
+  "work that was told to stop counts as done": [
+    ["src/engine/hold/outcome.ts", 'if (work.wasStopped) return "stopped";', ""],
+    /its work did stop early/,
+  ],
+  "work whose hold was lost counts as done": [
+    ["src/engine/hold/outcome.ts", 'if (work.wasLost) return "lost";', ""],
+    /its work did stop early/,
+  ],
+  "a success is recorded without a check of the hold": [
+    ["src/engine/hold/outcome.ts", "findHold(state, id) !== undefined }", "true, mayLag: true }"],
+    /recorded as success/,
+  ],
+  "trouble with that check makes a success a failure": [
+    ["src/engine/hold/outcome.ts", "operation.signal?.throwIfAborted();", 'if (error) return { outcome: "failed" };'],
+    /recorded as failure: its work did complete/,
+  ],
+  "a hold that is found gone is taken to have outlasted the work": [
+    ["src/engine/hold/guard.ts", "loss ? cameAfter(ledger, loss, endedAt) : monotonicNow() >= deadline", "true"],
+    /success under a lost hold/,
+  ],
+  "a second job gets a running turn": [
+    ["src/recipes/sequence/rules.ts", 'own.state === "running" && this.takerOf(own) === "other"', "false"],
+    /second job was given/,
+  ],
+  "a post step overrules a turn's own end": [
+    ["src/recipes/sequence/rules.ts", "own.attempt === this.#attempt && !isOpen", "false"],
+    /is done, though its work did fail|NOT_HOLDER|not the turn/,
+  ],
 };
 
 test.for(Object.keys(MUTANTS))("the simulation catches a library in which %s", { timeout: 600_000 }, async (name) => {

@@ -51,11 +51,22 @@ export function failCall(call: Call, error, ...codes: string[]) {
   world.count(error.code ?? "aborts");
   if (call.endedAt === undefined) Object.assign(call, { error, endedAt: world.clock.now });
   const isOutOfTime = options.wait < LONG_WAIT_MS && ["LOCK_HELD", "LOCK_TIMEOUT"].includes(error.code);
-  const isLost = error.code === "LOCK_LOST" && mayHaveLost(world);
+  const isLost = error.code === "LOCK_LOST" && (mayHaveLost(world) || mayHaveLostRaces(call));
   if (!isOutOfTime && !isLost && !codes.includes(error.code) && !client.explains(error)) throw error;
 }
 
 export const mayHaveLost = (world: World) => world.weather.hasFaults || world.sweeps.length > 0;
+
+/**
+ * With no fault at all, a renewal can still lose races until its time is up. That takes other writers, and a ttl that
+ * is short beside a request's flight. A renewal with no rival is always in time.
+ */
+export function mayHaveLostRaces({ client: { world, name }, options, startedAt }: Omit<Call, "line">) {
+  const rivals = world.repo.moves.filter(({ at }) => at >= startedAt);
+  const hasRival =
+    rivals.some(({ token }) => token !== name) || world.calls.filter(({ client }) => client.name === name).length > 1;
+  return hasRival && options.ttl < 30 * world.flightMs;
+}
 
 /** Whoever waits this long must get in. */
 export const LONG_WAIT_MS = 3_600_000;

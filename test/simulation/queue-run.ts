@@ -4,6 +4,7 @@ import { checkEndings, checkExclusion, checkNothingIsLeft } from "./hold-checks.
 import { logOf, type Log } from "./log.js";
 import { beginCall, believe, drawWait, failCall, LONG_WAIT_MS, type Belief } from "./observed.js";
 import { checkOrder, checkPlaces } from "./wait-checks.js";
+import { perform, throwIfFailed, type Work } from "./work.js";
 import type { World } from "./world.js";
 
 interface Asked {
@@ -16,7 +17,7 @@ const queueOf = (client: Client) => client.library.createJobQueue("q", client.co
 
 export async function runQueue(world: World) {
   const { random, clock } = world;
-  const [asked, beliefs, ran]: [Asked[], Belief[], Set<number>] = [[], [], new Set()];
+  const [asked, beliefs, works]: [Asked[], Belief[], Work[]] = [[], [], []];
 
   const produce = async (client: Client) => {
     const queue = queueOf(client);
@@ -32,14 +33,15 @@ export async function runQueue(world: World) {
     await Promise.all([create(), random.chance(0.5) && create()]);
   };
 
-  const runJob = async (client: Client, job, signal?: AbortSignal) => {
+  const runJob = async (client: Client, job, signal?: AbortSignal, stop?: AbortSignal) => {
     const { worker } = logOf(world, "queue__q").findLast(({ taken, token }) => taken[0] && token === client.name).change
       .state;
     const belief = believe(client, { key: `job ${job.id}`, id: worker.id, signal }, {});
     beliefs.push(belief);
-    ran.add(job.id);
-    await clock.sleep(world.drawWorkMs());
+    const work = works[works.push({ client, id: worker.id }) - 1];
+    await perform(work, [signal, stop]);
     belief.to ??= clock.now;
+    return work;
   };
 
   // A worker that could not end its job keeps its claim, so it ends its process, as a failed step does.
@@ -47,7 +49,13 @@ export async function runQueue(world: World) {
     const options = { ...random.pick([{ ttl: world.drawTtlMs() }, { heldUntil: "job" }]), signal: client.signal() };
     const call = beginCall(client, "queue", { ...options, wait: LONG_WAIT_MS, isLoop: true });
     await queueOf(client)
-      .work((job, signal) => ((call.endedAt ??= clock.now), runJob(client, job, signal)), options)
+      .work(
+        (job, signal) => (
+          (call.endedAt ??= clock.now),
+          runJob(client, job, signal, options.signal).then(throwIfFailed)
+        ),
+        options,
+      )
       .catch((error) => failCall(call, error));
     call.endedAt ??= clock.now;
   };
@@ -58,16 +66,16 @@ export async function runQueue(world: World) {
     const queue = postUnlock
       ? client.asAction(queueOf, (post) => post.postUnlock({ jobStatus: jobStatus() }))
       : queueOf(client);
-    const ending = postUnlock ? { heldUntil: "released", postUnlock } : { heldUntil: "job" };
-    const call = beginCall(client, "queue", { ...ending, wait: drawWait(world), signal: client.signal() });
+    const lifetime = postUnlock ? { heldUntil: "released", postUnlock } : { heldUntil: "job" };
+    const call = beginCall(client, "queue", { ...lifetime, wait: drawWait(world), signal: client.signal() });
     const job = await queue.startJob(call.options).catch((error) => failCall(call, error));
     call.endedAt ??= clock.now;
     if (!job) return;
     world.count("jobs started one by one");
-    await runJob(client, job);
+    const ending = (await runJob(client, job)).did === "fail" ? "failJob" : "finishJob";
     let tries = 0;
     await client
-      .insist(() => (tries++, queueOf(client).finishJob(job.claim)))
+      .insist(() => (tries++, queueOf(client)[ending](job.claim)))
       .catch((error) => {
         if (error.code !== "NOT_HOLDER" || tries === 1) throw error;
       });
@@ -82,7 +90,8 @@ export async function runQueue(world: World) {
   await world.spawn(drain, { isMortal: false });
 
   const log = logOf(world, "queue__q");
-  checkJobs(world, log, asked, ran);
+  checkJobs(world, log, asked);
+  checkOutcomes(world, log, works);
   checkExclusion(world, beliefs, log);
   checkEndings(world, "queue__q", log);
   checkNothingIsLeft(world, log, ({ options, error, endedAt }) =>
@@ -92,13 +101,14 @@ export async function runQueue(world: World) {
   checkOrder(world, [log], () => true);
 }
 
-function checkJobs(world: World, log: Log, asked: Asked[], ran: Set<number>) {
+function checkJobs(world: World, log: Log, asked: Asked[]) {
   const detailsOf = (event: string) => log.filter(({ change }) => change.event === event).map((e) => e.change.details);
   const ids = (event: string) => detailsOf(event).map(({ job }) => job);
   const created = detailsOf("create");
   const inOrder = created.map((_, index) => index + 1).join();
   world.expect(ids("create").join() === inOrder, () => `jobs were numbered ${ids("create")}`);
-  world.expect(ids("finish").join() === inOrder, () => `of ${created.length} jobs, these finished: ${ids("finish")}`);
+  const ended = log.flatMap(({ change }) => (["finish", "fail"].includes(change.event) ? change.details.job : []));
+  world.expect(ended.join() === inOrder, () => `of ${created.length} jobs, these ended: ${ended}`);
   const told = asked.filter(({ job }) => job);
   world.expect(new Set(told.map(({ job }) => job.id)).size === told.length, () => "two callers were given one job");
   for (const { job, payload } of told)
@@ -112,6 +122,20 @@ function checkJobs(world: World, log: Log, asked: Asked[], ran: Set<number>) {
       () => `"${payload}" was made too often`,
     );
   }
-  for (const { job } of created) world.expect(ran.has(job), () => `job ${job} finished without being run`);
   world.count("jobs", created.length);
+}
+
+/** A job is finished only by work that was complete, and failed only by work that failed. Complete work is not put back. */
+function checkOutcomes(world: World, log: Log, works: Work[]) {
+  log.forEach(({ change: { event, details }, token }, index) => {
+    if (!["finish", "fail", "return"].includes(event)) return;
+    const { did, wasTold, client } = works.find(({ id }) => id === log[index - 1].change.state.worker.id) ?? {};
+    const deserved = did === undefined || wasTold ? "return" : did === "fail" ? "fail" : "finish";
+    // A post step puts back a job that its step could not end.
+    const isByPostStep = event === "return" && token !== client?.name;
+    world.expect(
+      event === deserved || isByPostStep,
+      () => `job ${details.job} got "${event}", though its work did ${did}`,
+    );
+  });
 }

@@ -2,6 +2,7 @@
 import { jsonOf } from "../helpers/repository.js";
 import type { Client } from "./client.js";
 import { believe, type Belief } from "./observed.js";
+import { perform, type Work } from "./work.js";
 import type { World } from "./world.js";
 
 const RUN_ID = 1000;
@@ -16,6 +17,20 @@ export async function runSequence(world: World) {
     return head ? jsonOf(head).branch_lock_sequence.state.legs : [];
   };
   const beliefs: Belief[] = [];
+
+  /** The latest work of each leg. */
+  const works = new Map<string, Work>();
+
+  /** Another job with the same id asks for the turn that is running. */
+  const actAsTwin = async (client: Client, id: string) => {
+    const twin = client.library.createSequence("s", {
+      ...client.connection(),
+      context: { ...client.context, jobId: 9999 },
+    });
+    const error = await twin.wait(id, { wait: 0 }).catch((failure) => failure);
+    world.count("turns asked for twice");
+    world.expect(error, () => `a second job was given the running turn ${id}`);
+  };
 
   const takeTurn = async (client: Client, id: string, attempt: Client[]) => {
     attempt.push(client);
@@ -36,9 +51,15 @@ export async function runSequence(world: World) {
       throw error;
     }
     const belief = beliefs[beliefs.push(believe(client, { key: id }, {})) - 1];
-    await clock.sleep(world.drawWorkMs());
+    if (client.isToday && random.chance(0.15)) await actAsTwin(client, id);
+    const work: Work = { client, id };
+    works.set(id, work);
+    await perform(work);
+    // A step that fails its turn may leave its job green.
     [belief.to, jobStatus] = [clock.now, "success"];
-    if (!isAction) await client.insist(() => sequence.continue(id));
+    client.hasFailed = work.did === "fail";
+    if (client.hasFailed) await client.insist(() => sequence[onFailure === "skip" ? "skip" : "fail"](id));
+    else if (!isAction) await client.insist(() => sequence.continue(id));
   };
 
   const runLeg = async (id: string, attempt: Client[]) => {
@@ -59,6 +80,11 @@ export async function runSequence(world: World) {
   const runAttempt = async (chosen: string[], ordered: string[]) => {
     const attempt: Client[] = [];
     await Promise.all(chosen.map((id) => runLeg(id, attempt)));
+    for (const { id } of legs().filter(({ state }) => state === "done")) {
+      const { did, client } = works.get(id) ?? {};
+      const isReRun = did !== "complete" && client?.context.runAttempt > legs().find((leg) => leg.id === id).attempt;
+      world.expect(did === "complete" || isReRun, () => `the turn ${id} is done, though its work did ${did}`);
+    }
     const order = beliefs.filter(({ client, key }) => attempt.includes(client) && ordered.includes(key));
     const taken = order.map(({ key }) => key);
     world.expect(taken.join() === [...new Set(taken)].sort().join(), () => `turns were taken in the order ${taken}`);

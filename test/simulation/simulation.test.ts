@@ -17,7 +17,9 @@ test("250 seeds break no guarantee, and meet every kind of fault and use", () =>
     ...["re-runs", "post steps", "concurrent calls", "tokens compared across a removal"],
     ...["holds ended by a release that named none", "holds spared by a release that named none"],
     ...["waiters passed over", "waiters dropped with their job over", "turns checked for order: key"],
-    ...["jobs", "jobs started one by one", "turns", "deployments", "sticky locks"],
+    ...["jobs", "jobs started one by one", "turns", "deployments", "sticky locks", "turns asked for twice"],
+    ...["complete", "stop early", "fail"].map((did) => `work that did ${did}`),
+    ...["success", "failure", "error"].map((state) => `deployments recorded as ${state}`),
   ];
   expect(kinds.filter((kind) => !(counts[kind] > 0))).toEqual([]);
 });

@@ -6,7 +6,7 @@ import type { Call } from "./observed.js";
 import type { World } from "./world.js";
 
 /** What a call may take past its deadline, or past an abort. */
-const OVERTIME_MS = { request: 2000, race: 6000, twins: 2000, confirming: 10_000, undoing: 4000 };
+const OVERTIME_MS = { request: 2000, race: 4000, twins: 2000, confirming: 10_000, undoing: 4000 };
 const GRACE_MS = 10_000;
 /** From a look at a pool to the landing of the write that it led to. */
 const POOL_LOOK_MS = 3000;
@@ -14,9 +14,13 @@ const POOL_LOOK_MS = 3000;
 const IDLE_MS = 120_000;
 
 export function checkDeadlines(world: World) {
-  const { request, race, twins, confirming, undoing } = OVERTIME_MS;
+  const { request, twins, confirming, undoing } = OVERTIME_MS;
   for (const { client, line, options, startedAt, abortedAt, endedAt, error } of world.calls) {
     if (client.isOld) continue;
+    // The release before gave a lost race six seconds, after an abort too.
+    const race = client.isToday ? OVERTIME_MS.race : 6000;
+    // A call on several keys first undoes its last acquisition, and then releases the keys that it had.
+    const afterAbortMs = client.isToday ? (request + undoing) * (line.startsWith("group") ? 2 : 1) : 12_000;
     const deadline = options.wait > 0 ? startedAt + options.wait : Infinity;
     const until = Math.min(endedAt ?? world.clock.now, client.killedAt);
     // A pool's waiter leaves the line when it has succeeded, too.
@@ -30,10 +34,7 @@ export function checkDeadlines(world: World) {
     const lateMs = until - Math.max(deadline, resumedAt);
     world.expect(lateMs <= allowedMs, () => `${client.name} waited for ${line} ${lateMs} ms past its deadline`);
     const deafMs = until - Math.max(abortedAt, resumedAt);
-    world.expect(
-      !(deafMs > request + race + undoing),
-      () => `${client.name} waited for ${line} ${deafMs} ms past its abort`,
-    );
+    world.expect(!(deafMs > afterAbortMs), () => `${client.name} waited for ${line} ${deafMs} ms past its abort`);
     world.expect(
       error?.code !== "LOCK_TIMEOUT" || endedAt >= deadline,
       () => `${client.name} gave up on ${line} before its deadline`,

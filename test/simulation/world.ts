@@ -96,9 +96,8 @@ export class World {
     return this.weather.formsLines ? 3000 * this.clients.length : this.random.between(0, spreadMs);
   }
 
-  /** A renewal can lose races like any write. Only a ttl of twenty flights is promised to leave time for enough tries. */
   drawTtlMs() {
-    return this.random.between(this.weather.hasFaults ? 5000 : Math.max(5000, 20 * this.flightMs), 20_000);
+    return this.random.between(5000, 20_000);
   }
 
   /** How long a holder works. Short holds and removals together make the closest races for tokens. */
