@@ -50,7 +50,7 @@ inputs:
     description: How long `lock` and `check` wait for a held key.
     default: "0"
   wait_interval_seconds:
-    description: The longest pause between looks. After a change, a waiter who is not next may pause for up to 10 seconds in any case.
+    description: The longest pause between polls. After a change, a waiter who is not next may pause for up to 10 seconds in any case.
   lock_id:
     description: The hold to assert or renew. In `unlock` mode, end only the hold with this id; an empty one ends none.
     default: any

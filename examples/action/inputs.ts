@@ -3,13 +3,16 @@
 // A post step reads only the inputs that its main step kept: inside nested composite actions, the runner gives it
 // empty ones, or another step's.
 import * as core from "@actions/core";
+import { parseKey } from "../../src/store/branch-name.js";
 import { LockError, naming } from "../../src/support/errors.js";
 import { splitList } from "../../src/support/input.js";
-import type { Vocabulary } from "../../src/support/wording.js";
-import { parseKey } from "../../src/store/branch-name.js";
 import { excerpt } from "../../src/support/text.js";
+import type { Vocabulary } from "../../src/support/wording.js";
 
-/** The default of an input for which "left out" and "came out empty" must be told apart. */
+/**
+ * The runner gives an empty string for an input that was left out. This default tells that from an expression that came
+ * out empty.
+ */
 const NOT_GIVEN = "(not given)";
 const KEPT = "input_";
 
@@ -58,13 +61,16 @@ export function cameOutEmpty(name: string): boolean {
   return process.env[`INPUT_${name.toUpperCase()}`]?.trim() === "";
 }
 
-/** For inputs whose absence means something that an empty one is unlikely to be meant to. */
+/**
+ * Refuses these inputs if they are empty. Leaving one out has a meaning, which an empty expression is unlikely to
+ * intend.
+ */
 export function refuseEmpty(...names: string[]): void {
   const name = names.find(cameOutEmpty);
   if (name) throw refusal(`The input "${name}" is empty. Give it a value, or leave it out.`);
 }
 
-/** `effects` says what follows if each is empty. */
+/** Warns of each of these inputs that is empty. `effects` has the consequence for each. */
 export function warnOfEmpty(effects: Record<string, string>): void {
   for (const [name, effect] of Object.entries(effects))
     if (cameOutEmpty(name)) core.warning(`The input "${name}" is empty, so ${effect}.`);
@@ -121,13 +127,16 @@ export function refusal(message: string): LockError {
   return new LockError("INVALID_INPUT", message);
 }
 
-/** A variable for what this job has taken under `name`. Any text gives a name of its own that every shell allows. */
+/**
+ * The name of the variable that holds what this job has taken under `name`. In hex, any text gives a name that every
+ * shell allows.
+ */
 function variableOf(kind: string, name: string): string {
   const where = [text("repo_owner"), text("repo_name"), text("key_prefix"), name].join("/");
   return `BRANCH_LOCK_${kind}_${Buffer.from(where).toString("hex").toUpperCase()}`;
 }
 
-/** Tells the later steps of this job. */
+/** Passes a value on to the later steps of this job, which read it with {@link recall}. */
 export function remember(kind: "CLAIM" | "TURN", name: string, value: string): void {
   core.exportVariable(variableOf(kind, name), value);
 }

@@ -1,12 +1,14 @@
-// Code comes from its own files here, since a step that imports the library's index loads every recipe too.
+// The root action's main step. It imports single files, since the library's index would load every recipe too.
 import type { AcquireOptions, Holder, Locks } from "branch-lock";
+import { describeGroup, keysIn, pairUp } from "../../src/lock/several.js";
 import { createLocks } from "../../src/locks.js";
 import { hasCode, isHeld, LockError } from "../../src/support/errors.js";
-import { describeGroup, keysIn, pairUp } from "../../src/lock/several.js";
 import { settleAll } from "../../src/support/objects.js";
 import { formatTime } from "../../src/support/time.js";
+import { NO_OPTIONS, Words } from "../../src/support/wording.js";
 import {
   cameOutEmpty,
+  checkKey,
   choice,
   CONNECTION_INPUTS,
   flag,
@@ -18,15 +20,16 @@ import {
   secondsAsMs,
   text,
   warnOfEmpty,
-  checkKey,
 } from "./inputs.js";
 import { connection, log, runStep, setOutputs } from "./step.js";
-import { NO_OPTIONS, Words } from "../../src/support/wording.js";
 
 type Mode = (locks: Locks, signal: AbortSignal) => Promise<void>;
 
 const KEY_INPUTS = ["key", "any_of", "all_of"];
-/** Behind the front of a line that moves, nearly every look uses rate limit, and looking more often gains nothing. */
+/**
+ * For waiters behind the first. In a line that moves, nearly each of their polls uses rate limit, and polling sooner
+ * gains nothing.
+ */
 const SHORTEST_INTERVAL_MS = 10_000;
 
 const INPUT_NAMES = {
@@ -44,7 +47,7 @@ const INPUT_NAMES = {
   ordinal: "ordinal",
 };
 
-/** What follows if one of these is empty. */
+/** The consequence if one of these inputs is empty, for the warning. */
 const WHEN_EMPTY = {
   post_unlock: "the post step releases nothing",
   held_until: "the default applies",
@@ -53,7 +56,7 @@ const WHEN_EMPTY = {
   fail_if_locked: "a held key does not fail the step",
 };
 
-/** For a step that succeeds all the same. */
+/** An error's message for a step that succeeds all the same, and so needs no advice. */
 function withoutAdvice(error: LockError): string {
   return new Words(NO_OPTIONS).explain(error);
 }

@@ -65,7 +65,7 @@ export async function runStep(names: InputNames, step: (signal: AbortSignal) => 
   useInputNames(names);
   requestMarker();
   const failure = await attempt(step);
-  // So that a later step which waits for one of these can be told that it waits for its own job.
+  // A later step that waits for one of these holds can then be warned that it waits for its own job.
   if (takenHere.size > 0 && process.env.GITHUB_ENV) core.exportVariable(OWN_HOLDS, ownHolds());
   const waited = news.firstWait && `Waited ${formatDuration(Math.round(performance.now()))}. ${news.firstWait}`;
   summarise([waited, failure]);
@@ -76,14 +76,14 @@ export async function runPostStep(step: (options: PostStepOptions) => Promise<vo
   leaveMarker();
   // The main step notes what it takes before its first write. With no note there is nothing to undo, or to connect for.
   if (!Object.entries(process.env).some(([name, value]) => /^STATE_branch_lock_/i.test(name) && value)) return;
-  // The runner works a default out anew from the job itself, so this one arrives in a composite action too.
+  // The runner evaluates this input's default anew for the post step, so it is right even in a nested composite action.
   const jobStatus = text("job_status");
   useKeptInputs();
   const failure = await attempt((signal) => step({ jobStatus, signal }));
   summarise([...news.warnings, failure]);
 }
 
-/** Answers how it failed, if it did. */
+/** Runs a step, and reports its failure to the runner. Returns the failure's text for the summary, if there was one. */
 async function attempt(step: (signal: AbortSignal) => Promise<void> | void): Promise<string | undefined> {
   // Node would optimise its HTTP parser, which is WebAssembly, in the background, and wait for that before it exits.
   setFlagsFromString("--liftoff-only");

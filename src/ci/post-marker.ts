@@ -1,5 +1,5 @@
-// In a `container:` job no signal reaches a cancelled step, so its process lives on beside the post steps. A marker file
-// tells it that it is over: the main step saves the file's path, and its post step creates the file.
+// In a `container:` job no signal reaches a cancelled step, so its process lives on beside the post steps. A marker
+// file tells it that it is over: the main step saves the file's path, and its post step creates the file.
 import { appendFileSync, existsSync, writeFileSync } from "node:fs";
 import { variable } from "./context.js";
 
@@ -29,7 +29,10 @@ export function leaveMarker(): void {
   }
 }
 
-/** Returns a function that says whether a post step has begun since. A process that starts after the marker is not stopped by it. */
+/**
+ * Returns a function that says whether a post step has begun since. A process that starts after the marker is not
+ * stopped by it.
+ */
 export function watchMarkers(): () => boolean {
   const awaited = [markerOf(variable("GITHUB_STATE")), variable(SHARED_MARKER)].flatMap((path) =>
     path && !existsSync(path) ? [path] : [],

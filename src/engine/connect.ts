@@ -1,4 +1,4 @@
-// Wires the defaults together: from options and the environment to a store, a caller and a log.
+// Makes a connection from the caller's options and the environment: a store, the caller's identity, and a log.
 import * as v from "valibot";
 import type { RunContext } from "../ci/caller.js";
 import { readCaller, variable } from "../ci/context.js";
@@ -23,7 +23,8 @@ import { checkUnknownOptions } from "./unknown-options.js";
 /** Where the locks are, and who is calling. In GitHub Actions every option has a default. */
 export interface ConnectionOptions {
   /**
-   * Needs `contents: write`, and `actions: read` to see that a holder's job is over. The default is `GITHUB_TOKEN`, then `GH_TOKEN`.
+   * Needs `contents: write`, and `actions: read` to see that a holder's job is over. The default is `GITHUB_TOKEN`,
+   * then `GH_TOKEN`.
    *
    * A function serves for a token that expires. It is called before the first request, before a write if its last
    * answer is over a minute old, and after a 401.
@@ -63,7 +64,7 @@ const withMethod = <T>(expected: string, method: string): v.GenericSchema<unknow
     typeof (value as Record<string, unknown> | null)?.[method] === "function" ? (value as T) : undefined,
   );
 
-// Not strict: one object may serve `createLocks` and a recipe that has options of its own.
+// This schema is not strict, since one object may serve both `createLocks` and a recipe with options of its own.
 const Options = v.object({
   token: v.optional(v.unknown()),
   octokit: v.optional(withMethod<Requester>("an Octokit", "request")),
@@ -110,7 +111,8 @@ export function connect(given: ConnectionOptions = {}, otherOptions: string[] = 
     (given.context?.repository ? parseRepository(given.context.repository).name : undefined);
   const client = source && home !== undefined ? new GitHubClient(home, source) : undefined;
 
-  // `{ ...context.repo, repository }` is fine: the run's own repository is outranked on purpose.
+  // In `{ ...context.repo, repository }`, the stray `owner` and `repo` name the run's own repository. That is no
+  // mistake.
   const own = options.repository ? (caller.run?.repository ?? variable("GITHUB_REPOSITORY")) : undefined;
   const repositories = options.store ? undefined : [home, own].filter((name) => name !== undefined);
   checkUnknownOptions(
@@ -143,7 +145,9 @@ export function connect(given: ConnectionOptions = {}, otherOptions: string[] = 
   };
 }
 
-/** A URL's host never decides where the token goes. It only has to agree with the API address. */
+/**
+ * Parses a repository's name or URL. The token always goes to the API address, so a URL's host has to agree with that.
+ */
 function repositoryOn(named: unknown, serverUrl: string, baseUrl: string): string {
   // An API address that is not an enterprise's is github.com's, or a proxy for it.
   const servers = [serverUrl, webUrlOf(baseUrl), /\/api\/v3$|\.ghe\.com$/.test(baseUrl) ? "" : "https://github.com"];

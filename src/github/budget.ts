@@ -5,7 +5,10 @@ import { dateOf, type Reply } from "./failures.js";
 
 export type Api = "core" | "graphql";
 
-/** The share of each limit that waiters leave alone. It is for releases and renewals, and for the repository's other workflows. */
+/**
+ * The share of each limit that waiters leave alone. It is for releases and renewals, and for the repository's other
+ * workflows.
+ */
 export const RESERVE = 0.25;
 /** GitHub's limit on requests that create content. No reply says how many of these are left. */
 export const WRITES_AN_HOUR = 500;

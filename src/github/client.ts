@@ -9,10 +9,11 @@ import { ServerClock } from "./server-clock.js";
 import type { RenewableToken } from "./token.js";
 import { unreachable } from "./unreachable.js";
 
-/** GitHub itself gives up on a request after ten seconds. */
+/** GitHub itself gives up on a request after ten seconds. The rest is for the network. */
 const REQUEST_TIMEOUT_MS = 15 * SECOND;
 /** A request that begins just before its call's deadline still gets this long. */
 const SHORTEST_TIMEOUT_MS = 2 * SECOND;
+/** Bounds the replies that are kept with their ETags. It covers a full line's jobs. */
 const REMEMBERED_REPLIES = 500;
 
 /** All that is used of an Octokit, so that any version and any set of plugins will do. */
@@ -22,11 +23,11 @@ export interface Requester {
   };
 }
 
-/** An Octokit that is loaded on first use. Only the library's own has a retry plugin that is set up to be of use. */
+/** An Octokit that is loaded on first use. Only the library's own Octokit has a retry plugin that is safe to use. */
 export interface OctokitSource {
   load(): Promise<Requester>;
   isOwn: boolean;
-  /** Where the Octokit has none of its own. */
+  /** The token, where the Octokit has none of its own. */
   token?: RenewableToken | undefined;
 }
 
@@ -100,7 +101,10 @@ export class GitHubClient {
     return this.#authorized(request, operation, "repeatable");
   }
 
-  /** Sends a write exactly once, and a read again only with a fresh token. What a failure means is for the caller to find out. */
+  /**
+   * Sends a write exactly once. A read is sent again only with a fresh token. The caller has to find out what a failure
+   * means.
+   */
   send<T>(request: Request<T>, operation: Operation): Promise<T> {
     return this.#authorized(request, operation, "once");
   }
@@ -140,7 +144,10 @@ export class GitHubClient {
     } while (cursor !== null);
   }
 
-  /** After a 401 it asks a token's function for another, and tries that if the request is safe to repeat. */
+  /**
+   * Adds the token. After a 401, a token function is asked for a fresh token, and a request that is safe to repeat is
+   * sent again.
+   */
   async #authorized<T>(request: Request<T>, operation: Operation, how: "once" | "repeatable"): Promise<T> {
     const { token: renewable, isOwn } = this.#source;
     const settings = how === "repeatable" && isOwn ? {} : { retries: 0 };

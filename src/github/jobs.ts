@@ -1,4 +1,4 @@
-// Whether a job, or an attempt of a run, is over.
+// Asks GitHub whether a job, or an attempt of a run, is over.
 import * as v from "valibot";
 import type { Operation } from "../support/operation.js";
 import type { GitHubClient } from "./client.js";
@@ -33,7 +33,7 @@ export interface Answer {
   completed: boolean;
   at: number | undefined;
   attempt: number | undefined;
-  /** Differs from the answer before if the work has moved on, as a job does with each step. */
+  /** Changes whenever the work moves on, as a job does with each step. */
   progress: string;
 }
 

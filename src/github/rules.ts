@@ -26,7 +26,9 @@ const permission = "metadata: read";
 /** How GitHub's 403 begins for a private repository on a free plan, where no ruleset is enforced. */
 const PLAN_HAS_NO_RULESETS = /^Upgrade to GitHub /i;
 
-/** The rules that apply to `branch`, including those that this token may bypass. The branch need not exist. No retry. */
+/**
+ * The rules that apply to `branch`, including those that this token may bypass. The branch need not exist. No retry.
+ */
 export async function rulesOn(client: GitHubClient, branch: string, operation: Operation): Promise<Rule[]> {
   const route = "GET /repos/{owner}/{repo}/rules/branches/{branch}";
   const parameters = { branch, per_page: 100 };

@@ -38,7 +38,7 @@ function acquisitionOf(
     id: newId(),
     ...whoIs(key.connection.caller, message),
     owner,
-    // A default is not stored.
+    // Default values are left out of the record.
     shared: shared || undefined,
     maxHolders: maxHolders > 1 ? maxHolders : undefined,
     until: bindingOf(key.connection, settings, key.name),
@@ -47,7 +47,7 @@ function acquisitionOf(
   return new Acquisition(key, claim, waiting, { ...settings, pool });
 }
 
-/** Takes the first of the keys that can be had. `begun` is a wait that is under way already. */
+/** Takes the first of the keys that can be had. `begun` is for a caller whose wait has already started. */
 export async function acquireAny(
   keys: Keys,
   settings: AcquireSettings,
@@ -100,7 +100,7 @@ export async function withHolds<T>(
   return guarded();
 }
 
-/** The different keys of a list, of which there must be one at least. */
+/** The distinct keys of a list, which must not be empty. */
 export function parseKeys(keys: Ledgers<LockState>, given: unknown): Keys {
   return [...new Set(input.parseInput(KeyList, given, "The keys").map((name) => keys.get(name)))] as Keys;
 }

@@ -7,17 +7,17 @@ import { describeHolders, type Holder } from "../support/holder.js";
 import type { Key } from "./acquire.js";
 import type { LockState } from "./record.js";
 
-const ASKING = { jobsToCheck: ({ state }: View<LockState>): Hold[] => state.holders };
+const CHECK_HOLDERS = { jobsToCheck: ({ state }: View<LockState>): Hold[] => state.holders };
 
 export function assertHeld(key: Key, id: string): Promise<void> {
   return key.update<undefined>(
     key.operation(),
     ({ state }) => (findHold(state, id) ? { result: undefined } : notHolder(key, state, id)),
-    ASKING,
+    CHECK_HOLDERS,
   );
 }
 
-/** A hold never ends sooner for it, since its holder may be counting on the time that it has. */
+/** A renewal never makes a hold end sooner, since its holder may be counting on the time that it has. */
 export async function renewById(key: Key, id: string, ttlMs: number, signal: AbortSignal | undefined): Promise<Holder> {
   const hold = await key.update<Hold>(
     key.writeOperation({ signal }),
@@ -28,7 +28,7 @@ export async function renewById(key: Key, id: string, ttlMs: number, signal: Abo
       const write = renew(view, id, ttlMs, whoIs(key.connection.caller));
       return { result: findHold(write.state, id) ?? held, write, priorityWriters: view.state.holders.length };
     },
-    ASKING,
+    CHECK_HOLDERS,
   );
   if (hold.expiresAt === undefined)
     key.connection.log.warn(

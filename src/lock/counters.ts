@@ -1,8 +1,9 @@
-// lock-action drops `branch_lock` when it writes, so a key's counters are in our last record before its own.
+// Recovers a key's fencing token and ordinal. lock-action drops them when it writes, so they are in the last commit
+// that branch-lock wrote before it.
 //
-// That may be far back, and the search for it must not keep a free key from being taken. So it is cut short, and the
-// record notes where. A token then counts on from the time, which is past every earlier one. Only the ordinal needs the
-// rest of the search, and whoever needs the ordinal finishes it.
+// That commit may be far back, and the search must not keep a free key from being taken. So the search is cut short,
+// and the record notes where it stopped. Tokens then start again from the time, which is above every earlier token.
+// Only the ordinal needs the rest of the search, and a caller who gives an ordinal finishes it.
 import { isReadable, type Past } from "../engine/record/kind.js";
 import type { Commit } from "../store/store.js";
 import { wordedError } from "../support/errors.js";
@@ -12,14 +13,16 @@ import { monotonicNow } from "../support/time.js";
 import type { Wording } from "../support/wording.js";
 import { decodeRecord, isOurs, type LockState } from "./record.js";
 
+/** Ten requests, which delay an acquisition by a few seconds at most. */
 const SEARCH_COMMITS = 1000;
-/** Commits come a page at a time, so to stop within one saves no time. */
+/** Commits are fetched a page at a time, so stopping within a page would save no time. */
 const PAGE = 100;
+/** Bounds the memory of a long wait beside lock-action. Only the newest search is likely to be of use again. */
 const REMEMBERED_SEARCHES = 32;
 
 type Counters = Pick<LockState, "fencingToken" | "ordinal" | "unsearched">;
 
-/** What each search found, by the commit at which it began. One from a later head stops there. */
+/** What each search found, by the commit at which it began. A search from a later head can stop at that commit. */
 const searches = new WeakMap<Past<LockState>, Map<string, Counters>>();
 
 export async function recoverCounters(

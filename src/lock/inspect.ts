@@ -1,4 +1,4 @@
-// Looking at keys without taking them.
+// Reading keys without taking them.
 import type { Listed } from "../engine/commit/ledgers.js";
 import { waitUntilGone } from "../engine/hold/until-gone.js";
 import { holderOf } from "../engine/record/holds.js";

@@ -17,7 +17,10 @@ export interface AcquireOptions {
   signal?: AbortSignal;
   /** Called whenever the holders or the place in line change. The front is place 1. */
   onWait?: (progress: { key: string; holders: Holder[]; place: number }) => void;
-  /** The longest pause between polls. By default the first waiter's grows with the hold's age, up to 7 s, and others sleep longer. */
+  /**
+   * The longest pause between polls. By default the first waiter's grows with the hold's age, up to 7 s, and others
+   * sleep longer.
+   */
   pollInterval?: Duration;
   /**
    * The same, but only for polls that use no rate limit: the first waiter's, and any while nothing changes.

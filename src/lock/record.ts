@@ -28,9 +28,10 @@ import {
 } from "../support/commit-message.js";
 import { byteLength, excerpt } from "../support/text.js";
 
+/** Of each older holder's message, a record keeps this much. A hundred holders then fit in it. */
 const EXCERPT_LENGTH = 60;
 
-/** With whom a hold can share its key. */
+/** Says whether a hold can share its key, and with how many. */
 export interface LockMode extends Mode {
   shared?: boolean | undefined;
   maxHolders?: number | undefined;
@@ -41,12 +42,12 @@ export interface LockState extends State {
   line: (Waiter & LockMode)[];
   /** The highest ordinal that has held the key. */
   ordinal?: number | undefined;
-  /** A commit at or before which a higher ordinal may be on record, since the search for it stopped there. */
+  /** Where the search for the ordinal stopped. This commit or an earlier one may record a higher ordinal. */
   unsearched?: string | undefined;
 }
 
 interface LockEntry extends Entry<LockState> {
-  /** Absent where lock-action wrote it. */
+  /** Absent if lock-action wrote the commit. */
   isOurs?: true;
 }
 
@@ -110,7 +111,7 @@ export function decodeRecord(commit: Commit): LockEntry | Unreadable {
     return { state, change: { event: word, by: described }, date: commit.date };
   }
 
-  // What is not named here is unknown, and carried along.
+  // Any field that is not named here is a later release's, and is carried along.
   const {
     version,
     commit: commitId,
@@ -174,7 +175,8 @@ export function encodeRecord({ state, change }: Step<LockState>, commitId: strin
 }
 
 function format({ holders, unknown, openSince, ...rest }: LockState, change: Change, commitId: string): string {
-  // The outer fields describe the newest holder, whose message they keep whole, or else the writer.
+  // The outer fields are the ones that lock-action reads. They describe the newest holder, or if there is none, the
+  // writer.
   const newest = holders.at(-1);
   const described = newest ?? change.by;
   return formatCommitMessage(`${change.event} by ${change.by.actor}: ${change.by.message}`, {

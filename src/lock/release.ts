@@ -15,7 +15,7 @@ import type { ReleaseTarget } from "./options.js";
 import type { LockState } from "./record.js";
 import { forceOut, unlock, unlockById } from "./rules.js";
 
-/** Answers whether it ended a hold. */
+/** Returns whether it ended a hold. */
 export async function releaseKey(
   key: Key,
   target: ReleaseTarget,
@@ -27,7 +27,8 @@ export async function releaseKey(
   if ("id" in target) {
     const hasLanded = key.shows(target.id);
     const hasEnded = await releaseById(key, target.id, unlockById(target.id), by, operation);
-    // With the branch gone, an older release's write that was to create it could land after all.
+    // In version 1.0, the write that creates a branch can carry a hold. If such a write is still on its way, removing
+    // the branch would let it land.
     if (options.removeKey && (hasLanded || hasEnded)) await removeAfterRelease(key, operation);
     return hasEnded;
   }
@@ -49,7 +50,10 @@ export async function releaseKey(
   return ended.length > 0;
 }
 
-/** Ends an owner's holds on every key, and answers those keys. A list cannot be confirmed, so it lists again past any lag. */
+/**
+ * Ends an owner's holds on every key, and returns those keys. A listing may be stale, so it is repeated once no read
+ * can lag any more.
+ */
 export async function releaseOwner(
   keys: Ledgers<LockState>,
   owner: string,

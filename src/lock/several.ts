@@ -3,14 +3,14 @@ import type { Lock } from "../engine/hold/lease.js";
 import { LockError } from "../support/errors.js";
 import { splitList } from "../support/input.js";
 
-/** The different keys of a list, of which there must be one at least. `name` is what an error calls it. */
+/** The distinct keys of a list, which must not be empty. `name` is what an error calls the list. */
 export function keysIn(given: string, name: string): string[] {
   const keys = [...new Set(splitList(given, name))];
   if (keys.length === 0) throw new LockError("INVALID_INPUT", `${name} names no key.`);
   return keys;
 }
 
-/** Each key with its id. `ids` has them in the keys' order. */
+/** Pairs each key with its id. `ids` lists them in the keys' order. */
 export function pairUp(keys: string[], ids: string, name: string): { key: string; id: string }[] {
   const listed = keys.length === 1 ? [ids] : splitList(ids, name);
   if (listed.length === keys.length) return keys.map((key, index) => ({ key, id: listed[index] ?? "" }));
@@ -20,7 +20,10 @@ export function pairUp(keys: string[], ids: string, name: string): { key: string
   );
 }
 
-/** What tells a later step or a command about the holds. Several keys are a JSON array, since a key may have a comma. */
+/**
+ * The values that tell a later step or a command about the holds. Several keys are a JSON array, since a key may have a
+ * comma.
+ */
 export function describeGroup(locks: Lock[], isList: boolean): { key: string; id: string; fencingToken: string } {
   const keys = locks.map(({ key }) => key);
   return {

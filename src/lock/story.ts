@@ -4,13 +4,13 @@ import { isOurs, type LockState } from "./record.js";
 
 export const story: Story<LockState> = {
   record: (key) => ({ kind: "lock", key }),
-  // Where several have held the key, an older reason may be cut, or left out.
+  // While a key has several holders, the record cuts or drops the messages of all but the newest.
   isWhole: ({ id, message }) => id === undefined || (message !== "" && !message.endsWith("…")),
 
   releaseOf(hold, entry) {
     const { change } = entry;
     if (change.event !== "unlock") return { by: "other" };
-    // lock-action's unlock is its only way to release, also where it records no run.
+    // lock-action has only one kind of unlock. It is the holder's own if both name the same run, or both name none.
     return !isOurs(entry) && hold.runUrl === change.by.runUrl ? { by: "holder" } : releaseByForce(hold, change);
   },
 

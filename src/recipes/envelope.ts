@@ -18,18 +18,24 @@ import {
 import { defined } from "../support/objects.js";
 import { byteLength, excerpt } from "../support/text.js";
 
+/** This much of the writer's message is kept, where the record has the full text elsewhere or is short of room. */
 const EXCERPT_LENGTH = 200;
 
 /** How one recipe's part of the state is stored. */
 interface Layout<S extends State, Stored> {
-  /** Its branches begin `<name>__`, and its records have the field `branch_lock_<name>`. */
+  /** The recipe's branches begin `<name>__`, and its records have the field `branch_lock_<name>`. */
   name: string;
   schema: v.GenericSchema<unknown, Stored>;
-  /** The fields of its waiters, beside those that all have. Absent where its line follows from the rest of its state. */
+  /**
+   * The extra fields of the recipe's waiters. Absent if its line is not stored, but follows from the rest of its state.
+   */
   waiter?: v.ObjectEntries;
-  /** The most that its line may take. An older release cannot shorten a line, so the rest must do for its work. */
+  /**
+   * The most bytes that the line may take. An older release cannot shorten a line, so it needs the rest for its own
+   * writes.
+   */
   lineBytes?: number;
-  /** The events that make the state larger, and are refused if it is full. Every other always fits. */
+  /** The events that make the state larger, and are refused if the record is full. Every other event always fits. */
   adding: string[];
   /** `date` is the commit's, to the millisecond where its writer noted that. */
   read(stored: Stored, commit: Commit, change: Change, date: number): S;
@@ -50,14 +56,17 @@ export function codecOf<S extends State, Stored>(
 ): Pick<Kind<S>, "name" | "repairAdvice" | "decode" | "encode"> {
   const field = `branch_lock_${layout.name}`;
 
-  // An older release carries this along untouched, which `commit` then tells.
+  // An older release copies this field without updating it. Its `commit` then differs from the record's own.
   const Waiting = v.object({
     commit: v.string(),
     line: v.optional(v.array(v.looseObject({ ...STORED.waiter, ...layout.waiter }))),
     ...STORED.pace,
   });
 
-  /** The line and its times. What cannot be read of it is dropped, since the line decides no more than order. */
+  /**
+   * Adds the stored line and its times to a state. If they cannot be read they are dropped, since they decide only
+   * order.
+   */
   function withWaiting(state: S, stored: unknown, commitId: string, date: number): S {
     const { commit, line = state.line, ...times } = v.is(Waiting, stored) ? stored : { commit: "" };
     const takenAt = state.holders.at(-1)?.acquiredAt;
@@ -111,7 +120,7 @@ export function codecOf<S extends State, Stored>(
           },
         },
       });
-    // The reason of a hold that begins is whole in the state, and a job's in the details.
+    // A new hold has its full message in the state, and a job has it in the details. Neither is stored twice.
     const isElsewhere = findHold(state, change.id ?? "") !== undefined || details?.message !== undefined;
     const brief = excerpt(by.message, EXCERPT_LENGTH);
     const message = format(isElsewhere ? brief : by.message, details);

@@ -13,13 +13,13 @@ export interface Commit {
 }
 
 /**
- * By branch. Undefined for one that is missing.
+ * The heads of several branches, by name. A missing branch has undefined.
  * @internal
  */
 export type Heads = Map<string, Commit | undefined>;
 
 /**
- * How an append ended. Only `landed` is proof; after any other, the log has the last word.
+ * How an append ended. Only `landed` is proof. After any other outcome, only the log can show what happened.
  * @internal
  */
 export type Appended =
@@ -69,14 +69,14 @@ export interface Store {
   /** @internal */
   readonly budget: Budget;
   /**
-   * Undefined until the store has been heard from.
+   * The store's present time. Undefined until the store has replied once.
    * @internal
    */
   now(): StoreTime | undefined;
   /** @internal */
   read(branch: string, operation: Operation): Promise<Commit | undefined>;
   /**
-   * Several heads, where that costs less than a read of each. `known` has those last seen.
+   * Several heads, where that costs less than a read of each. `known` has the heads that were last seen.
    * @internal
    */
   readAll?(known: Heads, operation: Operation): Promise<Heads>;
@@ -103,7 +103,7 @@ export interface Store {
    */
   names?(prefix: string, operation: Operation): Promise<string[]>;
   /**
-   * Deletes the branch only if `head` is its head. Answers whether it did.
+   * Deletes the branch only if `head` is its head. Returns whether it did.
    * @internal
    */
   remove(branch: string, head: Commit, operation: Operation): Promise<boolean>;

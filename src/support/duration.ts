@@ -13,8 +13,8 @@ const UNITS: [names: RegExp, ms: number][] = [
 ];
 
 /**
- * Whether it has a capital M, which to many tools means months. After a longer unit or before seconds, as in `1H30M`,
- * it can only be minutes.
+ * Whether a duration has a capital M, which to many tools means months. After a longer unit or before seconds, as in
+ * `1H30M`, an M can only be minutes.
  * @internal
  */
 export function mayMeanMonths(value: unknown): boolean {

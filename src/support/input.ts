@@ -42,7 +42,9 @@ export function duration(minMs = 0, maxMs = Infinity): v.GenericSchema<unknown, 
   );
 }
 
-/** A duration by which nothing is deleted, such as a wait. Unlike {@link duration}, this reads a capital M as minutes. */
+/**
+ * A duration by which nothing is deleted, such as a wait. Unlike {@link duration}, this reads a capital M as minutes.
+ */
 export function pause(minMs = 0, maxMs = Infinity): v.GenericSchema<unknown, number> {
   return v.pipe(
     v.unknown(),

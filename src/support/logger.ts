@@ -14,7 +14,7 @@ export interface Logger {
 }
 
 /**
- * A logger that takes any text.
+ * A logger that makes any text safe to print, and puts a message into the caller's vocabulary.
  * @internal
  */
 export interface Log {

@@ -6,7 +6,9 @@ import { TransientError } from "./errors.js";
 import type { Log } from "./logger.js";
 import { HOUR, MINUTE, monotonicNow, SECOND, sleep } from "./time.js";
 
-/** Time for a few requests. With a request that is under way, it fits in the 7.5 s that a runner gives a cancelled step. */
+/**
+ * Time for a few requests. With a request that is under way, it fits in the 7.5 s that a runner gives a cancelled step.
+ */
 export const OVERTIME_MS = 4 * SECOND;
 /** How long a call with no deadline retries a fault. That outlasts a hiccup, and reports a real outage promptly. */
 const RETRY_MS = 20 * SECOND;
@@ -30,7 +32,9 @@ export interface Operation {
   readonly isCleanup?: boolean;
 }
 
-/** The clean-up after `call`. It has time of its own and no signal, since the call may have timed out or been cancelled. */
+/**
+ * The clean-up after `call`. It has time of its own and no signal, since the call may have timed out or been cancelled.
+ */
 export function cleanupAfter({ key, log }: Operation): Operation {
   return { key, log, deadline: monotonicNow() + OVERTIME_MS, isCleanup: true };
 }
@@ -64,7 +68,10 @@ export class RetryWindow {
     this.#endsAt = Math.max(this.#endsAt, monotonicNow() + RETRY_MS);
   }
 
-  /** Sleeps until a rate limit has lifted, and up to `jitterMs` longer. Throws the limit at once if the call has no time for that. */
+  /**
+   * Sleeps until a rate limit has lifted, and up to `jitterMs` longer. Throws the limit at once if the call has no time
+   * for that.
+   */
   async waitOut(limit: TransientError, jitterMs = SECOND): Promise<void> {
     const { outlastsLimits, log, signal } = this.#operation;
     // Where GitHub does not say when a limit lifts, it asks for a longer pause each time.

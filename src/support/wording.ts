@@ -1,5 +1,6 @@
-// Messages in the caller's own words. A message that names an option is kept as a function of a vocabulary, so that
-// each surface can spell the option its own way. Nothing is replaced in finished text, so users' text stays as it is.
+// Messages in the caller's own words. A surface is the library, the command or an action. A message that names an
+// option is kept as a function of a vocabulary, so that each surface can spell the option its own way. Nothing is
+// replaced in finished text, so users' text stays as it is.
 import { messageOf, safeLine } from "./text.js";
 
 /** How one surface names the library's options. */
@@ -28,13 +29,16 @@ export class Words {
     return this.#vocabulary?.nameOf(option) ?? `"${option}"`;
   }
 
-  /** The name at the start of a sentence. `otherwise` is the library's, and serves where the surface has none. */
+  /**
+   * An option's name at the start of a sentence. `otherwise` is the library's name, and is used if the surface has
+   * none.
+   */
   subject(option: string, otherwise = `"${option}"`): string {
     const name = this.#vocabulary?.nameOf(option);
     return name === undefined ? otherwise : (this.#vocabulary?.lead ?? "") + name;
   }
 
-  /** A further sentence, which is left out where the caller could not follow it. */
+  /** A sentence of advice about an option. It is left out if the caller's surface has no such option. */
   advice(option: string, sentence: (name: string) => string): string {
     return this.isLibrary || this.#vocabulary?.nameOf(option) ? ` ${sentence(this.name(option))}` : "";
   }
@@ -43,7 +47,7 @@ export class Words {
     return typeof message === "string" ? message : message(this);
   }
 
-  /** An error's message. */
+  /** An error's message, in these words. */
   explain(error: unknown): string {
     const wording = error instanceof Error && wordings.get(error);
     return wording ? safeLine(wording(this)) : messageOf(error);

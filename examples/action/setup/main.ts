@@ -30,7 +30,8 @@ function quoteForCmd(path: string, variable: string): string {
 
 await runStep({}, () => {
   const folder = mkdtempSync(join(process.env.RUNNER_TEMP || tmpdir(), "branch-lock-"));
-  // `exec` replaces the shell, so a signal sent to the launcher reaches the command. Git's bash on Windows uses this too.
+  // `exec` replaces the shell, so a signal sent to the launcher reaches the command. Git's bash on Windows uses this
+  // too.
   const script = `#!/bin/sh\nexec ${quoteForSh(NODE)} ${quoteForSh(CLI)} "$@"\n`;
   writeFileSync(join(folder, "branch-lock"), script, { mode: 0o755 });
   if (process.platform === "win32") {

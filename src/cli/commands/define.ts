@@ -70,7 +70,7 @@ export function withHoldFlags(command: Command, whenAbsent?: string): Command {
     .option("--held-until <end>", "released, job or run: the hold also ends with that job or run");
 }
 
-/** Completes a command. `run` answers the exit code, where that is not 0. */
+/** Gives a command its common flags, its examples and its action. `run` returns the exit code, where that is not 0. */
 export function define<F extends object = object>(
   command: Command,
   examples: string[],
@@ -123,7 +123,7 @@ export function define<F extends object = object>(
     });
 }
 
-/** The others ask GitHub about the project's own runs and deployments. */
+/** Whether a command uses the lock store. The others ask GitHub about the project's own runs and deployments. */
 function keepsLocks(command: Command): boolean {
   return ![command.name(), command.parent?.name()].some((name) => name === "runs" || name === "deployments");
 }

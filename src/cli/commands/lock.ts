@@ -10,11 +10,11 @@ import { LockError } from "../../support/errors.js";
 import { describeHolders } from "../../support/holder.js";
 import { settleAll } from "../../support/objects.js";
 import { formatTime } from "../../support/time.js";
-import { runChild } from "../process/child.js";
 import { addRunner } from "../parse/command-line.js";
+import { runChild } from "../process/child.js";
 import { define, number, withHoldFlags } from "./define.js";
 
-/** With either of these, the key is a list. */
+/** With either of these flags, the key argument is a list. */
 interface ListFlags {
   anyOf?: true;
   allOf?: true;
@@ -60,7 +60,7 @@ export function addLockCommands(program: Command): void {
       const [keys, options] = [namesOf(name, { anyOf, allOf }), { ...flags, signal }];
       const locks = createLocks(connection());
       const taken = allOf ? (await locks.acquireAll(keys, options)).locks : [await locks.acquireAny(keys, options)];
-      // The stop came with the last write, and nobody is left to read the id.
+      // The signal came during the last write. Nobody will read the hold's id, so nobody could release it.
       if (signal.aborted) await settleAll(taken, (lock) => lock.release());
       signal.throwIfAborted();
       const holds = taken.map(({ key, id, fencingToken }) => ({ key, id, fencingToken }));

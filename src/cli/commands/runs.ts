@@ -1,10 +1,10 @@
 // Run order, with the flags of gh-actions-workflow-runs-sorter: those that it has, and those that it documents.
 import { Option, type Command } from "commander";
+import { parseRepository } from "../../github/address.js";
 import { createRunOrder } from "../../recipes/run-order/api.js";
 import { LockError, naming } from "../../support/errors.js";
-import { define, number } from "./define.js";
 import { excerpt } from "../../support/text.js";
-import { parseRepository } from "../../github/address.js";
+import { define, number } from "./define.js";
 
 const SPELLINGS: Record<string, string[]> = {
   mode: ["run-mode"],
@@ -64,7 +64,7 @@ export function addRunsCommand(program: Command): void {
       "-w, --wait <duration>",
       "the longest wait (default: 1h; should-execute waits only in a rate limit or an outage, by default 20s)",
     )
-    .option("--poll-interval <duration>", `the longest pause between looks ${also("poll-interval")}`, seconds)
+    .option("--poll-interval <duration>", `the longest pause between polls ${also("poll-interval")}`, seconds)
     // Accepted, and not needed: as many pages are read as it takes.
     .addOption(new Option("--page-size <n>").hideHelp());
 

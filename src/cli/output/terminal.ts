@@ -70,7 +70,7 @@ export class Terminal implements NoticeLogger {
     this.#stdout.write(text);
   }
 
-  /** Writes lines that are already safe, no faster than they are read. Answers false once nobody is reading. */
+  /** Writes lines that are already safe, no faster than they are read. Returns false once nobody is reading. */
   async stream(lines: Iterable<string>): Promise<boolean> {
     this.endLiveLine();
     const send = (text: string): Promise<boolean> =>

@@ -6,7 +6,10 @@ export const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
 /** `timeout` signals its command and then its group. A repeat this soon is the same request, not a demand to end. */
 const ECHO_MS = SECOND;
 
-/** Turns the first stop signal, or the end of the step, into an abort, so that a waiter can leave the line before it exits. */
+/**
+ * Turns the first stop signal, or the end of the step, into an abort, so that a waiter can leave the line before it
+ * exits.
+ */
 export class Interruption {
   received: NodeJS.Signals | undefined;
   readonly #watchesStep: boolean;
@@ -35,7 +38,9 @@ export class Interruption {
     return controller.signal;
   }
 
-  /** The end of the step does not stop a running command. So it aborts only afterwards, and the command's work counts. */
+  /**
+   * The end of the step does not stop a running command. So it aborts only afterwards, and the command's work counts.
+   */
   whileRunning<T>(command: Promise<T>): Promise<T> {
     this.#command = command.catch(() => undefined);
     return command;

@@ -23,7 +23,9 @@ export function watchStepShell(onGone: () => void): void {
   poll();
 }
 
-/** Undefined if the shell has already exited. Without a process table, as on Windows, the parent counts as the shell. */
+/**
+ * Undefined if the shell has already exited. Without a process table, as on Windows, the parent counts as the shell.
+ */
 function findShellPid(): number | undefined {
   const table = readProcessTable();
   const self = table?.get(process.pid);
@@ -72,7 +74,9 @@ function findByStepVariables(table: ProcessTable, self: ProcessInfo): ProcessInf
   );
 }
 
-/** Whether init adopted the process. One that a container's init started is in init's process group, or leads its own. */
+/**
+ * Whether init adopted the process. One that a container's init started is in init's process group, or leads its own.
+ */
 function isOrphan(table: ProcessTable, { pid, parent, group }: ProcessInfo): boolean {
   return parent === INIT_PID && group !== pid && group !== (table.get(INIT_PID)?.group ?? group);
 }

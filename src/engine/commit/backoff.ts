@@ -1,11 +1,15 @@
-// After a failed round of the update loop: how long to pause, and when to give up. Nothing here decides what is written.
+// After a failed round of the update loop: how long to pause, and when to give up. Nothing here decides what is
+// written.
 import type { Appended } from "../../store/store.js";
 import { TransientError, wordedError } from "../../support/errors.js";
 import { BACKOFF_MS, isRateLimit, RetryWindow, type Operation } from "../../support/operation.js";
 import { clamp, jitter, MINUTE, SECOND, sleep } from "../../support/time.js";
 import type { Wording } from "../../support/wording.js";
 
-/** Writers who met a rate limit together come back over as long as it lasted, and at most this. That is slow enough not to meet it again. */
+/**
+ * Writers who met a rate limit together come back over as long as it lasted, and at most this. That is slow enough not
+ * to meet it again.
+ */
 const LONGEST_RETURN_MS = 5 * MINUTE;
 
 /** Why a round did not end the call. A head that turned out to be stale counts as a conflict. */
@@ -47,7 +51,7 @@ export class Backoff {
     }
   }
 
-  /** Pauses for up to `ms`, and answers whether the race may go on. */
+  /** Pauses for up to `ms`, and returns whether the race may go on. */
   pauseInRace(ms: number): Promise<boolean> {
     return this.#pause(ms, this.#window.raceMsLeft);
   }

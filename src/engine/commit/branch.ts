@@ -3,7 +3,9 @@ import type { Operation } from "../../support/operation.js";
 import type { StoreTime } from "../../support/time.js";
 import { KnownHead } from "./known-head.js";
 
-/** One branch as this process sees it. Reads lag, so it remembers the newest head, and never goes back to an older. */
+/**
+ * One branch as this process sees it. A read may be stale, so the branch remembers its newest head and never goes back.
+ */
 export class Branch {
   readonly store: Store;
   readonly name: string;
@@ -24,17 +26,20 @@ export class Branch {
     return this.#known.head;
   }
 
-  /** Takes `head` as the newest seen, so that the next write needs no read. */
+  /** Notes a head that was learned without a read, such as from a write's reply. The next write can build on it. */
   assume(head: Commit): void {
     if (!this.#known.isBehind(head)) this.#known.set(head);
   }
 
-  /** Before the store has been heard from, all that is known is that it is no earlier than the head. */
+  /**
+   * The store's time. Until the store has replied, all that is known is that the time is no earlier than the head's
+   * date.
+   */
   now(): StoreTime {
     return this.store.now() ?? exactly(this.head?.date ?? 0);
   }
 
-  /** The head, and never an older one than this process has already seen. */
+  /** Reads the head. It is never older than one that this process has already seen. */
   async read(operation: Operation): Promise<Commit | undefined> {
     return this.observe(await this.store.read(this.name, operation), operation);
   }
@@ -43,11 +48,11 @@ export class Branch {
     return this.store.log(this.name, operation, options);
   }
 
-  /** Takes in what a read gave, and answers the newest head. */
+  /** Notes what a read returned, and returns the newest head known. */
   async observe(read: Commit | undefined, operation: Operation): Promise<Commit | undefined> {
     const known = this.head;
     if (read) this.assume(read);
-    // A branch that is missing just after it was seen is either lagging or removed.
+    // If a branch is missing just after it was seen, either the read is stale or the branch was removed.
     else if (!known || !this.#known.isRecent || (await this.store.isHead(this.name, known, operation)) === false) {
       if (this.head === known) this.#known.set(undefined);
     }

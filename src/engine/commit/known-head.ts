@@ -1,10 +1,11 @@
+import type { Commit } from "../../store/store.js";
 import { setRecent } from "../../support/objects.js";
 import { monotonicNow } from "../../support/time.js";
-import type { Commit } from "../../store/store.js";
 
+/** More commits than a branch gets in the ten seconds by which a read can lag. */
 const REMEMBERED_COMMITS = 64;
 
-/** The newest head that this process has written or read, by which it knows a lagging read. */
+/** The newest head that this process has written or read. A read that shows an older one is stale. */
 export class KnownHead {
   readonly #lagMs: number;
   readonly #superseded = new Map<string, true>();
@@ -23,7 +24,7 @@ export class KnownHead {
     return this.#known?.head;
   }
 
-  /** Whether a replica may still be unaware of the known head. */
+  /** Whether the known head is so new that a read may not show it yet. */
   get isRecent(): boolean {
     return this.#known !== undefined && monotonicNow() - this.#known.since < this.#lagMs;
   }

@@ -1,4 +1,5 @@
-// One record on one branch: a kind's rules on one side, the store on the other.
+// A ledger is one branch, read as one kind of record. It turns commits into views for a kind's rules, and turns the
+// rules' steps into commits for the update loop.
 import { whoIs } from "../../ci/caller.js";
 import { windowsProblem } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
@@ -14,7 +15,7 @@ import { namesUnder, warnOfTwins } from "./names.js";
 import { update, type Decide, type Decision } from "./update.js";
 import { complete, viewOf } from "./view.js";
 
-/** What a rule makes of one view. An error is a refusal, and is confirmed before it is thrown. */
+/** What a rule decides on one view. An error is a refusal, which is thrown only once the head is confirmed. */
 export type Ruling<S extends State, T> = Decision<T, Step<S>> | LockError;
 
 type Rule<S extends State, T> = (view: View<S>) => Ruling<S, T> | Promise<Ruling<S, T>>;
@@ -29,9 +30,9 @@ interface UpdateOptions<S extends State> {
   from?: "read" | "known";
   /** The holds whose jobs GitHub is asked about before the rule is applied. */
   jobsToCheck?: (view: View<S>) => Hold[];
-  /** Rule on a corrupt head too, as on a hold by someone unknown, in order to force it open. */
+  /** Treats a corrupt head as a hold by someone unknown, so that a forced release can replace it. */
   force?: boolean;
-  /** The rule needs all that earlier commits remember, however far back that is. */
+  /** The rule needs all that `Kind.recover` can find in earlier commits, however far back that is. */
   needsFullHistory?: boolean | undefined;
 }
 
@@ -41,12 +42,12 @@ export class Ledger<S extends State> {
   readonly prefix: string;
   readonly name: string;
   readonly branch: Branch;
-  /** The writes of the update under way. The one that lands counts those that lost their race. */
+  /** How many writes the present update has tried. The commit that lands adds them all to the record's count. */
   #tries = 0;
   #hasWarned = false;
   #decoded: { sha: string; record: Entry<S> | Unreadable } | undefined;
 
-  /** Its branch is `prefix` and `part`, which is the name unless git would refuse that. */
+  /** The branch's name is `prefix` and then `part`. `part` is `name`, or a digest if git would refuse that name. */
   constructor(connection: Connection, kind: Kind<S>, prefix: string, name: string, part: string) {
     this.connection = connection;
     this.kind = kind;
@@ -68,7 +69,7 @@ export class Ledger<S extends State> {
     return { ...this.operation(signal), deadline, outlastsLimits: wait === undefined };
   }
 
-  /** A waiter sees the same head many times, and decodes it once. */
+  /** Decodes a commit. The last result is kept, since a waiter sees the same head many times. */
   recordOf(head: Commit): Entry<S> | Unreadable {
     if (this.#decoded?.sha !== head.sha) this.#decoded = { sha: head.sha, record: this.kind.decode(head) };
     return this.#decoded.record;
@@ -87,26 +88,31 @@ export class Ledger<S extends State> {
     return this.#viewOf(this.#stateOf(head));
   }
 
-  /** As {@link view}, after asking GitHub whether the jobs behind some of its holds, by default all, are over. */
+  /**
+   * As {@link view}, after asking GitHub whether the jobs of the selected holds are over. By default it asks about all.
+   */
   checkedView(
     operation: Operation,
     select = ({ state }: View<S>): Hold[] => state.holders,
     head = this.branch.head,
   ): Promise<View<S>> {
-    return this.#ask(this.#stateOf(head), select, operation);
+    return this.#checkJobs(this.#stateOf(head), select, operation);
   }
 
-  /** Reads the head, which may lag, and asks as {@link checkedView} does. */
+  /** Reads the head, which may be stale, and checks jobs as {@link checkedView} does. */
   async read(operation: Operation, select?: (view: View<S>) => Hold[]): Promise<View<S>> {
     return this.checkedView(operation, select, await this.branch.read(operation));
   }
 
-  /** As {@link view}, with all that earlier commits remember. */
+  /** As {@link view}, with all that `Kind.recover` can find in earlier commits. */
   async viewWithFullHistory(head: Commit, operation: Operation): Promise<View<S>> {
     return this.#viewOf(await this.#load(head, operation, { needsFullHistory: true }));
   }
 
-  /** Applies `rule` to the head until its ruling stands. A branch that is missing is made first, with nothing in it. */
+  /**
+   * Applies `rule` to the head until its ruling stands. If the rule would write to a missing branch, an empty one is
+   * made first.
+   */
   async update<T>(operation: Operation, rule: Rule<S, T>, options: UpdateOptions<S> = {}): Promise<T> {
     this.#warnOfName(operation);
     const decide: Decide<T | LockError | typeof NO_BRANCH> = (head, mustWrite) =>
@@ -143,7 +149,7 @@ export class Ledger<S extends State> {
     operation: Operation,
     options: UpdateOptions<S>,
   ): ReturnType<Decide<T | LockError | typeof NO_BRANCH>> {
-    const view = await this.#ask(
+    const view = await this.#checkJobs(
       await this.#load(head, operation, options),
       options.jobsToCheck ?? ((): Hold[] => []),
       operation,
@@ -153,8 +159,9 @@ export class Ledger<S extends State> {
     if (write && !head && write.change.event !== "fence") return { result: NO_BRANCH, mayLag: true };
     const step = write ?? (mustWrite ? fence(view.state, whoIs(this.connection.caller)) : undefined);
     if (!step) return decision;
+    // No write may leave lock-action's hold in place, since its unlock fails if the head has moved.
     if (isHeldByAnotherTool(step.state)) return { result: decision.result };
-    // Releasing comes first.
+    // A write that ends a hold has priority over those of waiters.
     const { length: holders } = view.state.holders;
     const priorityWriters = step.state.holders.length < holders ? holders : undefined;
     return {
@@ -165,7 +172,7 @@ export class Ledger<S extends State> {
     };
   }
 
-  /** Answers whether it was this call that made it. Whenever such a write lands, it does no harm. */
+  /** Returns whether this call made the branch. The commit holds nothing, so it does no harm if it lands late. */
   #makeBranch(operation: Operation): Promise<boolean> {
     const step = { state: this.kind.empty, change: { event: BRANCH_MADE, by: whoIs(this.connection.caller) } };
     const write = (commitId: string): string => this.#encode(step, commitId);
@@ -175,17 +182,17 @@ export class Ledger<S extends State> {
   }
 
   unreadable({ kind, problem }: Unreadable): LockError {
-    const cure = {
+    const advice = {
       corrupt: `. ${this.kind.repairAdvice}`,
       foreign: ". Choose another key, name or key prefix",
       newer: "",
     }[kind];
-    const message = `The branch ${this.branch.name} cannot be read as a ${this.kind.name} record: ${problem}${cure}.`;
+    const message = `The branch ${this.branch.name} cannot be read as a ${this.kind.name} record: ${problem}${advice}.`;
     return new LockError("CORRUPT_STATE", message, { key: this.name });
   }
 
-  /** Asks again for as long as the answers bring other holds into question. */
-  async #ask(stored: S, select: (view: View<S>) => Hold[], operation: Operation): Promise<View<S>> {
+  /** Checks the selected jobs. A dead one changes the view, so this repeats until no unchecked job is selected. */
+  async #checkJobs(stored: S, select: (view: View<S>) => Hold[], operation: Operation): Promise<View<S>> {
     const asked = new Set<string | undefined>();
     for (let view = this.#viewOf(stored); ; view = this.#viewOf(stored)) {
       const holds = select(view).filter(({ id }) => !asked.has(id));
@@ -206,7 +213,7 @@ export class Ledger<S extends State> {
     throw this.unreadable(record);
   }
 
-  /** The state to build on. */
+  /** The state that a write builds on, with any fields recovered that another tool's commit left out. */
   async #load(
     head: Commit | undefined,
     operation: Operation,

@@ -1,4 +1,4 @@
-// The records of one kind under one prefix: finding and listing them.
+// Finds and lists the records of one kind, whose branches share a prefix.
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
 import { setRecent } from "../../support/objects.js";
@@ -9,6 +9,7 @@ import type { Connection } from "./connection.js";
 import { Ledger } from "./ledger.js";
 import { nameIn } from "./names.js";
 
+/** Bounds the memory of a process that uses very many keys. A forgotten ledger costs one read. */
 const REMEMBERED_LEDGERS = 500;
 
 export interface Listed<S extends State> {
@@ -16,7 +17,7 @@ export interface Listed<S extends State> {
   head: Commit;
 }
 
-/** Each ledger is kept, so that what one call has seen, the next need not read. */
+/** Each ledger is kept between calls, so that a call can build on the head that an earlier one saw. */
 export class Ledgers<S extends State> {
   readonly connection: Connection;
   readonly prefix: string;
@@ -30,7 +31,7 @@ export class Ledgers<S extends State> {
     this.kind = kind;
   }
 
-  /** `suffix` ends both its name and its branch. */
+  /** The ledger of the name that the user gave. `suffix` is added to both that name and its branch's. */
   get(given: unknown, suffix = ""): Ledger<S> {
     const key = parseKey(given);
     const part = branchPartOf(this.prefix, key, suffix);
@@ -39,12 +40,15 @@ export class Ledgers<S extends State> {
     return ledger;
   }
 
-  /** Those of the same kind under another prefix. */
+  /** The records of the same kind under another prefix. */
   under(prefix: string): Ledgers<S> {
     return prefix === this.prefix ? this : new Ledgers(this.connection, this.kind, prefix);
   }
 
-  /** Every one whose branch goes on with `start` after the prefix, with its head already seen. Branches of another kind are left out. */
+  /**
+   * Lists the records with their heads, or only those whose name begins with `start`. Other kinds' branches are left
+   * out.
+   */
   async all(operation: Operation, start = ""): Promise<Listed<S>[]> {
     const listed: Listed<S>[] = [];
     for await (const { branch, head: seen } of this.connection.store.list(this.prefix + start, operation)) {

@@ -1,5 +1,5 @@
-// Finds out whose job or run is over. The proof is GitHub's word that it has completed, or that more time has passed than
-// any run can last. An error or a refusal proves nothing.
+// Finds out whose job or run is over. The proof is GitHub's word that it has completed, or that more time has passed
+// than any run can last. An error or a refusal proves nothing.
 import { parseRunUrl } from "../../ci/caller.js";
 import type { GitHubClient } from "../../github/client.js";
 import { askCompletion, LATEST_ATTEMPT, type Answer } from "../../github/jobs.js";
@@ -17,7 +17,9 @@ const REMEMBERED_HOLDS = 2000;
 /** Well below the 100 concurrent requests that GitHub allows. */
 const REQUESTS_AT_ONCE = 10;
 
-/** GitHub cancels a run after 35 days. It can be re-run for 30 days from its first start, and that may take 35 again. */
+/**
+ * GitHub cancels a run after 35 days. It can be re-run for 30 days from its first start, and that may take 35 again.
+ */
 const LONGEST_MS = { attempt: 35 * DAY, run: 65 * DAY };
 
 export class Liveness {

@@ -1,4 +1,4 @@
-// Two names for one thing give two locks, and no protection. These look for such names, to warn of them.
+// Two spellings of one name give two locks, which do not keep each other out. These functions find such twins, to warn.
 import { hasDigest, keyOf } from "../../store/branch-name.js";
 import type { Commit } from "../../store/store.js";
 import type { Operation } from "../../support/operation.js";
@@ -8,8 +8,8 @@ import { isReadable, type Kind } from "../record/kind.js";
 import type { State } from "../record/state.js";
 import type { Connection } from "./connection.js";
 
-/** A warning is not worth holding its caller up for longer. */
-const LOOK_MS = 2 * SECOND;
+/** A warning is not worth delaying the caller for longer. */
+const TIMEOUT_MS = 2 * SECOND;
 
 /** The name of the record whose branch is `prefix` and `part`. */
 export function nameIn<S extends State>(kind: Kind<S>, prefix: string, part: string, head: Commit): string {
@@ -17,14 +17,17 @@ export function nameIn<S extends State>(kind: Kind<S>, prefix: string, part: str
   return keyOf(prefix, part, record && isReadable(record) ? record.state.name : undefined);
 }
 
-/** The names of the records under `prefix`, as given if they are of `kind`. None if the store does not tell at once. */
+/**
+ * The names of the records under `prefix`. With a `kind`, digests are resolved to names. Empty if the store is slow or
+ * fails.
+ */
 export async function namesUnder<S extends State>(
   { store }: Connection,
   prefix: string,
   { key, signal }: Operation,
   kind?: Kind<S>,
 ): Promise<string[]> {
-  const operation = { key, signal, log: { info() {}, warn() {} }, deadline: monotonicNow() + LOOK_MS };
+  const operation = { key, signal, log: { info() {}, warn() {} }, deadline: monotonicNow() + TIMEOUT_MS };
   const names: string[] = [];
   try {
     const parts = (await store.names?.(prefix, operation))?.map((branch) => branch.slice(prefix.length));
@@ -34,7 +37,7 @@ export async function namesUnder<S extends State>(
       names.push(kind ? nameIn(kind, prefix, part, head) : part);
     }
   } catch {
-    // What the call was for is done.
+    // The names serve only a warning, so their absence must not fail the call.
   }
   return names;
 }

@@ -1,4 +1,5 @@
-// Deleting a record's branch. It goes only while nobody needs it, and only if its head is still the one that was judged.
+// Deleting a record's branch. A branch is deleted only while nobody needs it, and only if its head has not moved since
+// that was checked.
 import type { Commit } from "../../store/store.js";
 import { formatDuration } from "../../support/duration.js";
 import { hasCode } from "../../support/errors.js";
@@ -11,10 +12,13 @@ import { stillWaiting } from "../wait/line.js";
 import type { Ledger } from "./ledger.js";
 import type { Listed } from "./ledgers.js";
 
-/** A token is ahead of the time by no more than a reply took. One that is further ahead is not waited for. */
+/**
+ * A fencing token is ahead of the clock by at most the time of one reply. A removal does not wait for one that is
+ * further ahead.
+ */
 const LONGEST_LEAD_MS = 30 * SECOND;
 
-/** Answers why the branch stays, if it does. */
+/** Returns undefined if the branch was removed, and otherwise the reason why it stays. */
 export async function removeIfUnused<S extends State>(
   ledger: Ledger<S>,
   head: Commit,
@@ -22,7 +26,7 @@ export async function removeIfUnused<S extends State>(
   isDryRun = false,
 ): Promise<string | Wording | undefined> {
   const view = await ledger.viewWithFullHistory(head, operation);
-  // The next branch seeds its fencing tokens from the time, which must have passed this one's last.
+  // A new branch starts its fencing tokens from the time. So the time must first pass this branch's last token.
   const leadMs = Math.floor((view.state.fencingToken ?? 0) / TOKENS_PER_MS) - view.now.earliest;
   if (leadMs > LONGEST_LEAD_MS) return "its last fencing token is ahead of the clock";
   const reason = await reasonToKeep(ledger, view, operation);
@@ -38,13 +42,13 @@ async function reasonToKeep<S extends State>(
 ): Promise<string | Wording | undefined> {
   const awaited = stillWaiting(kind, view).length > 0 ? "someone waits for it" : undefined;
   const reason = view.state.holders.length > 0 ? "it is held" : (kind.reasonToKeep?.(view.state) ?? awaited);
-  const life = kind.owningRun?.(view.state);
-  if (!life || reason === undefined) return reason;
-  await liveness.check([life], view.now.earliest, operation);
-  return endingOf(life, view.now, liveness.completions) ? undefined : reason;
+  const run = kind.owningRun?.(view.state);
+  if (!run || reason === undefined) return reason;
+  await liveness.check([run], view.now.earliest, operation);
+  return endingOf(run, view.now, liveness.completions) ? undefined : reason;
 }
 
-/** After a release. The hold is over either way, so a branch that stays is no failure. */
+/** For `removeKey`. The hold is already released, so a branch that stays is no failure. */
 export async function removeAfterRelease<S extends State>(ledger: Ledger<S>, operation: Operation): Promise<void> {
   try {
     const reason = ledger.branch.head && (await removeIfUnused(ledger, ledger.branch.head, operation));
@@ -54,7 +58,10 @@ export async function removeAfterRelease<S extends State>(ledger: Ledger<S>, ope
   }
 }
 
-/** Deletes the branches that nothing has needed for `idleFor`, and answers those. It logs why it keeps each other. */
+/**
+ * Deletes the branches that nobody has used for `idleFor`, and returns their ledgers. It logs why each other one is
+ * kept.
+ */
 export async function prune<S extends State>(
   listed: Listed<S>[],
   { idleFor, dryRun }: { idleFor: number; dryRun: boolean },

@@ -27,7 +27,9 @@ import { Backoff, type Setback } from "./backoff.js";
 import type { Branch } from "./branch.js";
 import { UnsettledWrites } from "./unsettled-writes.js";
 
-/** How many commits one request fetches, to look for a write with no clear reply. Few others land in that short time. */
+/**
+ * How many commits one request fetches, to look for a write with no clear reply. Few others land in that short time.
+ */
 const SEARCH_PAGE = 30;
 
 /** What to do, given one head. `W` is the form of what is to be written. */
@@ -58,7 +60,8 @@ type Message = (commitId: string) => string;
 export type Decide<T> = (head: Commit | undefined, mustWrite: boolean) => Promise<Decision<T, Message>>;
 
 /**
- * Runs the loop until a decision stands. At most one of the call's writes lands, and that decision's result is returned.
+ * Runs the loop until a decision stands. At most one of the call's writes lands, and that decision's result is
+ * returned.
  *
  * With `from: "known"`, the first decision is made on the newest head that this process has seen, which saves a read.
  */
@@ -172,7 +175,8 @@ class UpdateLoop<T> {
     if (unsettled.isEmpty) return branch.read(operation);
     const read = await unsettled.settle(branch.log(operation, { pageSize: SEARCH_PAGE }));
     const head = await branch.observe(read, operation);
-    // If that read was stale, this process knows a newer head. Its past must be searched too, before any decision on it.
+    // If that read was stale, this process knows a newer head. Its past must be searched too, before any decision on
+    // it.
     if (head && head.sha !== read?.sha && !unsettled.areAllBuiltOn(head))
       await unsettled.settle(branch.log(operation, { from: head.sha, pageSize: SEARCH_PAGE }));
     return head;

@@ -11,7 +11,10 @@ import { isDue, served } from "../wait/line.js";
 import type { Ticket } from "../wait/ticket.js";
 import type { Waiting } from "../wait/waiting.js";
 
-/** `"moot"` if there is nothing to take, or what kept the caller out though the record had room. Otherwise the record tells. */
+/**
+ * `"moot"` if there is nothing to take, or what kept the caller out though the record had room. Otherwise the record
+ * tells.
+ */
 export type Verdict = "moot" | Obstacle | undefined;
 
 export class Admission<S extends State> {

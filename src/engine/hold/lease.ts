@@ -36,7 +36,10 @@ export interface Lock extends AsyncDisposable {
 
 /** How often a hold with no `ttl` is read, to notice a forced release. The read is free while nothing has changed. */
 const CHECK_INTERVAL_MS = MINUTE;
-/** The longest pause after a renewal that has failed in spite of its own retries. A refusal then warns four times a minute. */
+/**
+ * The longest pause after a renewal that has failed in spite of its own retries. A refusal then warns four times a
+ * minute.
+ */
 const RENEW_AGAIN_MS = 15 * SECOND;
 
 /** Timers stand still while the machine sleeps. This is how soon after it wakes a passed deadline is noticed. */

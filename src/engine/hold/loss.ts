@@ -8,10 +8,14 @@ import { findHold } from "../record/holds.js";
 import { isReadable } from "../record/kind.js";
 import type { Change, Entry, Hold, State } from "../record/state.js";
 
-/** Three pages of commits, and no long wait for them. The caller's work is over by now, and it only wants to be told. */
+/**
+ * Three pages of commits, and no long wait for them. The caller's work is over by now, and it only wants to be told.
+ */
 const SEARCH = { commits: 300, ms: 10 * SECOND };
 
-/** For a holder whose release found no hold: warns of when the hold was lost and to whom, unless its own job ended it. */
+/**
+ * For a holder whose release found no hold: warns of when the hold was lost and to whom, unless its own job ended it.
+ */
 export async function warnOfLoss<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<void> {
   const loss = await findLoss(ledger, id, operation);
   if (!loss?.isOwnDoing) operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));

@@ -11,7 +11,9 @@ import type { Connection } from "../commit/connection.js";
 import type { Hold } from "../record/state.js";
 import { waitEntries } from "../wait/waiting.js";
 
-/** For work that has no job to be bound to. A crash then blocks others for minutes, and renewals cost 27 writes an hour. */
+/**
+ * For work that has no job to be bound to. A crash then blocks others for minutes, and renewals cost 27 writes an hour.
+ */
 const DEFAULT_TTL_MS = 5 * MINUTE;
 
 export interface ReleaseOptions {
@@ -85,8 +87,8 @@ export interface Lifetime {
 }
 
 /**
- * Adds the default for a hold that must not outlive its process. In Actions the hold is bound to the job, since blocking
- * code such as `execSync` would stall a renewal. Elsewhere it gets a ttl.
+ * Adds the default for a hold that must not outlive its process. In Actions the hold is bound to the job, since
+ * blocking code such as `execSync` would stall a renewal. Elsewhere it gets a ttl.
  * @internal
  */
 export function scoped<S extends Lifetime>({ caller, hasVisibleRuns, liveness }: Connection, given: S): S {

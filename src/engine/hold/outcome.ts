@@ -25,7 +25,9 @@ const JOB_OUTCOMES = new Map<string | undefined, Outcome>([
   ["cancelled", "stopped"],
 ]);
 
-/** The outcome of work that a job's steps did, from `${{ job.status }}`. Without a status it warns that `consequence`. */
+/**
+ * The outcome of work that a job's steps did, from `${{ job.status }}`. Without a status it warns that `consequence`.
+ */
 export function outcomeOfJob(jobStatus: string | undefined, log: Log, consequence: string): Outcome {
   const outcome = JOB_OUTCOMES.get(jobStatus?.trim().toLowerCase());
   if (!outcome) log.warn(`The job's status did not reach the post step, so ${consequence}.`);

@@ -26,7 +26,10 @@ export function selfDeadlockHintFor(holds: Hold[], caller: Caller, key: string, 
   return (words) => `${holder} already holds "${key}", so it would wait for itself.${advice?.(words) ?? ""}`;
 }
 
-/** Such as `This job`, if one of the holds is the caller's own. One process may act for several callers, so the hold must match too. */
+/**
+ * Such as `This job`, if one of the holds is the caller's own. One process may act for several callers, so the hold
+ * must match too.
+ */
 function ownHolderAmong(holds: Hold[], caller: Caller): string | undefined {
   const { run } = caller;
   for (const { id = "", actor, runUrl, until } of holds) {

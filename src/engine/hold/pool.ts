@@ -1,5 +1,5 @@
-// Taking any one key of a pool. Each key has an acquisition of its own. A poll reads all the heads in one request, tries
-// each key whose turn has come, and otherwise waits in the pool's line, which `wait/pool-line.ts` describes.
+// Taking any one key of a pool. Each key has an acquisition of its own. A poll reads all the heads in one request,
+// tries each key whose turn has come, and otherwise waits in the pool's line, which `wait/pool-line.ts` describes.
 import { compareText, settleAll } from "../../support/objects.js";
 import { cleanupAfter } from "../../support/operation.js";
 import type { Place, Turn } from "../record/place.js";
@@ -83,7 +83,7 @@ class Pool<S extends State> {
   }
 
   #turnFor(acquisition: Acquisition<S>): Turn | undefined {
-    // Most keys need no look at the others. So a damaged record does not keep an earlier key from being taken.
+    // Usually the other keys do not matter. So a damaged record does not keep an earlier key from being taken.
     const { turn } = acquisition.place();
     if (!turn || acquisition === this.home || this.home.place().ahead.length === 0) return turn;
     const { keys, home } = this.#keys();

@@ -7,9 +7,14 @@ import type { Ledger } from "../commit/ledger.js";
 import { holderOf } from "../record/holds.js";
 import type { Hold, State, Step } from "../record/state.js";
 
-/** A hand-over takes at least this long. So a read that answers within this time shows none that began after it was sent. */
+/**
+ * A hand-over takes at least this long. So a read that answers within this time shows none that began after it was
+ * sent.
+ */
 const PROMPT_READ_MS = 400;
-/** A reply's `Date` header tells the server's time to within a second and a round trip. More doubt means a slow reply. */
+/**
+ * A reply's `Date` header tells the server's time to within a second and a round trip. More doubt means a slow reply.
+ */
 const USUAL_DOUBT_MS = 2 * SECOND;
 
 /** Ends the holds that `select` finds and that stood at `askedAt`, a monotonic time. Returns those holds. */

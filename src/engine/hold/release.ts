@@ -14,7 +14,10 @@ import { takenHere } from "./own-holds.js";
 /** If a waiter joined this shortly before the last commit, more are likely to have joined since. */
 const STILL_ARRIVING_MS = 3 * SECOND;
 
-/** Returns whether `id` had a hold to end. Afterwards `id` has no hold and no place in line, and none of its writes can land. */
+/**
+ * Returns whether `id` had a hold to end. Afterwards `id` has no hold and no place in line, and none of its writes can
+ * land.
+ */
 export async function releaseById<S extends State>(
   ledger: Ledger<S>,
   id: string,

@@ -33,7 +33,10 @@ export async function takeBack<S extends State>(
   }
 }
 
-/** Takes a waiter out of the line, as far as the policy finds that worth the writes. False if a post step should try again. */
+/**
+ * Takes a waiter out of the line, as far as the policy finds that worth the writes. False if a post step should try
+ * again.
+ */
 export async function leaveLine<S extends State>(
   ledger: Ledger<S>,
   { hold }: Claim<S>,

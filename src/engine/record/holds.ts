@@ -24,7 +24,9 @@ export function endingOf(
   return expiresAt <= now.earliest ? { id, by: "expiry", at: expiresAt } : undefined;
 }
 
-/** Starts a hold's ttl from now. The expiry never moves earlier: if the reply is lost, the holder counts on the old one. */
+/**
+ * Starts a hold's ttl from now. The expiry never moves earlier: if the reply is lost, the holder counts on the old one.
+ */
 export function withTtl<H extends Hold>(hold: H, ttlMs: number | undefined, now: StoreTime): H {
   return ttlMs === undefined ? hold : { ...hold, expiresAt: Math.max(hold.expiresAt ?? 0, now.latest + ttlMs) };
 }

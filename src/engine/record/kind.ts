@@ -1,4 +1,5 @@
-// What a kind of record tells the engine. A kind is a codec and pure rules; the engine does all input, output and timing.
+// What a kind of record tells the engine. A kind is a codec and pure rules; the engine does all input, output and
+// timing.
 import type { Who } from "../../ci/caller.js";
 import type { Commit } from "../../store/store.js";
 import type { LockError } from "../../support/errors.js";

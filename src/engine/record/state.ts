@@ -1,4 +1,5 @@
-// What every record says, whatever its kind: who holds, and who waits. Times are epoch milliseconds on the store's clock.
+// What every record says, whatever its kind: who holds, and who waits. Times are epoch milliseconds on the store's
+// clock.
 import * as v from "valibot";
 import type { Who } from "../../ci/caller.js";
 import { Integer, Timestamp } from "../../support/commit-message.js";
@@ -18,7 +19,9 @@ export interface Hold extends Who, Mode {
   repeatedAt?: number | undefined;
   expiresAt?: number | undefined;
   fencingToken?: number | undefined;
-  /** Binds the hold to the run at `runUrl`. The hold ends with `job`, or if there is none, with this attempt of the run. */
+  /**
+   * Binds the hold to the run at `runUrl`. The hold ends with `job`, or if there is none, with this attempt of the run.
+   */
   until?: { attempt: number; job?: number | undefined } | undefined;
 }
 

@@ -1,5 +1,5 @@
-// What a kind says its commits meant, for lists, histories and audits. Holds are found by comparing the holders of one
-// commit with those of the next, so a kind adds only what that cannot tell.
+// A kind's story says what its commits meant, for lists, histories and audits. Those find the holds by comparing each
+// commit's holders with the next commit's, so the story adds only what that comparison cannot show.
 import { parseRunUrl } from "../../ci/caller.js";
 import type { Subject } from "../../support/subject.js";
 import type { Change, Entry, Hold, State } from "./state.js";
@@ -12,33 +12,35 @@ export interface Release {
 }
 
 export interface Story<S extends State> {
-  /** What the record of this name is, as a whole. */
+  /** What to call the whole record of this name. */
   record(name: string): Subject;
-  /** Its holds go by names of their own, so any name may be found in any record. */
+  /** The kind's holds have names of their own, as environments do. So a search for a name must read every record. */
   hasManyNames?: boolean;
-  /** What a hold or a waiter is about, where that is more than the record. */
+  /** What one hold or waiter is for, where that is only a part of the record. */
   about?(party: S["holders"][number] | S["line"][number], state: S, name: string): Subject;
   /** Tells a hold from others across commits, where its id does not. */
   identify?(hold: S["holders"][number]): string | undefined;
-  /** The whole reason of a hold that `entry` began, where the hold itself does not have it. */
+  /** The full reason for the hold that `entry` took, where the hold's own entry does not have it. */
   reasonIn?(entry: Entry<S>): string;
-  /** Whether a later commit still has the hold's start and its whole reason. By default it does not. */
+  /** Whether a later commit's copy of the hold still has its start and its full reason. By default it has not. */
   isWhole?(hold: S["holders"][number]): boolean;
-  /** How `entry` ended a hold of `before`. Undefined if it did not mean to, and so the hold had lapsed. */
+  /**
+   * How `entry` ended a hold that `before` had. Undefined if the commit was not meant to end it, so that it had lapsed.
+   */
   releaseOf(hold: S["holders"][number], entry: Entry<S>, before: S): Release | undefined;
   /** Whether `entry` may have put a holder out, which only the commit before it can tell. By default it may. */
   mayForce?(entry: Entry<S>): boolean;
-  /** What a commit that began and ended no hold is about, where that is more than the record. */
+  /** For a commit that took and ended no hold: the job or turn that it is about. */
   itemIn?(entry: Entry<S>, before: S): string | undefined;
   /** The jobs or turns that have not begun. */
   pending?(state: S): string[];
-  /** What is lost with the branch, besides its history. */
+  /** What else is lost when the branch is removed, besides its history. */
   onceRemoved?: string;
 }
 
 /**
- * Whose a release is that named no hold. In the holder's own run it is the holder's, since one job often locks and a
- * later one unlocks. But a hold that is bound to one job is not for another to end.
+ * Whether a release that named no hold counts as the holder's own. It does if it came from the holder's run, since one
+ * job often locks and a later one unlocks. It does not if the hold is bound to one job, and another job ended it.
  */
 export function releaseByForce({ runUrl, until }: Hold, { by, job }: Change): Release {
   const [own, other] = [parseRunUrl(runUrl), parseRunUrl(by.runUrl)];

@@ -86,7 +86,9 @@ class AdaptivePolicy implements PollingPolicy {
     return { ms, shortestMs: budget.reservePauseMs(), isCheap, watch };
   }
 
-  /** A waiter whose job is on record need not insist on leaving, since the end of that job removes it from the line too. */
+  /**
+   * A waiter whose job is on record need not insist on leaving, since the end of that job removes it from the line too.
+   */
   leaving(line: Waiter[], id: string): { delayMs: number; tries: number } {
     if (!this.#context.budget.isLimited) return { delayMs: 0, tries: Infinity };
     const index = line.findIndex((waiter) => waiter.id === id);
@@ -101,7 +103,10 @@ class AdaptivePolicy implements PollingPolicy {
     return now.earliest - Math.max(...blockers.map(({ acquiredAt = 0 }) => acquiredAt));
   }
 
-  /** The usual pause, or less if the waiter's turn comes sooner. A turn that has come waits until there are writes for it. */
+  /**
+   * The usual pause, or less if the waiter's turn comes sooner. A turn that has come waits until there are writes for
+   * it.
+   */
   #untilTurnMs({ now }: View<State>, { turn }: Place, usualMs: number): number {
     if (!turn) return usualMs;
     const isRationed = turn.at <= now.earliest && this.#rationedUntil > now.earliest;

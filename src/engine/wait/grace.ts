@@ -1,5 +1,5 @@
-// A waiter that does not come when there is room for it is passed over. It may only be asleep, so it first gets the time
-// to wake, and then a grace period. Pure functions of the state and the time.
+// A waiter that does not come when there is room for it is passed over. It may only be asleep, so it first gets the
+// time to wake, and then a grace period. Pure functions of the state and the time.
 import { SECOND } from "../../support/time.js";
 import type { CapacityRules } from "../record/place.js";
 import type { State } from "../record/state.js";

@@ -1,6 +1,6 @@
 // How a waiter finds out that someone in its way has died. When nothing has moved for a while, it asks GitHub about the
-// job just in front of it: the nearest waiter's, or if there is none, a holder's. So the whole line is checked, and each
-// job by one waiter only. An answer uses rate limit the first time, and after each step of the job.
+// job just in front of it: the nearest waiter's, or if there is none, a holder's. So the whole line is checked, and
+// each job by one waiter only. An answer uses rate limit the first time, and after each step of the job.
 import { jitter, MINUTE, SECOND } from "../../support/time.js";
 import { jobOf, type JobCheck } from "../record/jobs.js";
 import type { Place } from "../record/place.js";
@@ -8,9 +8,15 @@ import type { Hold, State, View, Waiter } from "../record/state.js";
 import type { Jobs } from "./policy.js";
 import type { Pause, Waiting } from "./waiting.js";
 
-/** With the grace period, this finds a dead job within a minute. A full line of 300 then stays within GitHub's 900 points a minute. */
+/**
+ * With the grace period, this finds a dead job within a minute. A full line of 300 then stays within GitHub's 900
+ * points a minute.
+ */
 export const CHECK_INTERVAL_MS = 30 * SECOND;
-/** This often, every waiter asks about a holder's job and run, whatever the budget. It covers what the routine checks miss. */
+/**
+ * This often, every waiter asks about a holder's job and run, whatever the budget. It covers what the routine checks
+ * miss.
+ */
 const FULL_CHECK_INTERVAL_MS = 15 * MINUTE;
 /** Jobs tend to die together, as in a cancelled matrix. So after one death, this many waiters are checked at a time. */
 const WAITERS_AT_ONCE = 10;

@@ -1,6 +1,6 @@
-// When a waiter writes itself into the line. It does so at once, unless a crowd is arriving: a crowd that joined at once
-// would lose most of its races, and use up GitHub's 80 writes a minute. So each waits for a random time, in proportion to
-// the line's length. That costs no place, since the line is in the order of first polls.
+// When a waiter writes itself into the line. It does so at once, unless a crowd is arriving: a crowd that joined at
+// once would lose most of its races, and use up GitHub's 80 writes a minute. So each waits for a random time, in
+// proportion to the line's length. That costs no place, since the line is in the order of first polls.
 import { MINUTE, monotonicNow, SECOND } from "../../support/time.js";
 import type { Place } from "../record/place.js";
 import type { State, View } from "../record/state.js";

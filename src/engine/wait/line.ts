@@ -10,7 +10,9 @@ import { busyMs } from "./sleep.js";
 /** How many turns' lengths a record remembers. The format allows no more. */
 const RECENT_TURNS = 8;
 
-/** Where `waiter` stands, whether or not it has joined. The grace of those ahead starts no earlier than `graceStart`. */
+/**
+ * Where `waiter` stands, whether or not it has joined. The grace of those ahead starts no earlier than `graceStart`.
+ */
 export function placeOf(rules: CapacityRules, whole: State, waiter: Waiter, graceStart?: number): Place {
   const state = linesOf(rules, whole).get(rules.lineOf?.(whole.holders, waiter) ?? "") ?? { ...whole, line: [] };
   const { holders, line } = state;
@@ -43,7 +45,10 @@ export function leave<S extends State>(state: S, id: string, by: Who): Step<S> |
   return { state: { ...state, line }, change: { event: "leave", by, id } };
 }
 
-/** The line once `id` has taken its turn: without it and those whom it passed over, and with the last turn's length noted. */
+/**
+ * The line once `id` has taken its turn: without it and those whom it passed over, and with the last turn's length
+ * noted.
+ */
 export function served<S extends State>(
   rules: CapacityRules,
   { state, now }: View<S>,

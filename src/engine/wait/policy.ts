@@ -1,5 +1,5 @@
-// The polling policy decides when a waiter reads and writes, and so what waiting costs and how soon a free key is taken.
-// It has no say in who may hold: the simulation's safety checks also pass with a policy that polls every second.
+// The polling policy decides when a waiter reads and writes, and so what waiting costs and how soon a free key is
+// taken. It has no say in who may hold: the simulation's safety checks also pass with a policy that polls every second.
 import type { Budget } from "../../store/store.js";
 import type { JobCheck } from "../record/jobs.js";
 import type { CapacityRules, Place } from "../record/place.js";

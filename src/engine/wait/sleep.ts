@@ -11,10 +11,14 @@ const HAND_OVER_MS = 400;
  * It wakes a third of a turn early.
  */
 const UNWATCHED = { longestTurnMs: 20 * SECOND, turnsEarly: 1 / 3 };
-/** A waiter that watches may sleep much longer. A long sleep is a rougher estimate, so it wakes one whole turn early. */
+/**
+ * A waiter that watches may sleep much longer. A long sleep is a rougher estimate, so it wakes one whole turn early.
+ */
 const WATCHED = { longestTurnMs: 5 * MINUTE, turnsEarly: 1 };
 
-/** How long the key has been without room since it was last taken. Time that it stood idle for a sleeper does not count. */
+/**
+ * How long the key has been without room since it was last taken. Time that it stood idle for a sleeper does not count.
+ */
 export function busyMs(
   rules: CapacityRules,
   { holders, line: [first], takenAt, openSince }: State,

@@ -11,7 +11,9 @@ import type { Wording } from "../../support/wording.js";
 import type { Notify } from "../notices/notice.js";
 import { startHeartbeat } from "./heartbeat.js";
 
-/** How often a call that does not wait takes its hold again, if that ended before the reply came. More would be a wait. */
+/**
+ * How often a call that does not wait takes its hold again, if that ended before the reply came. More would be a wait.
+ */
 const RETAKES = 2;
 
 /** Options of a method whose whole job is to wait. */

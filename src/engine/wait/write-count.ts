@@ -5,7 +5,10 @@ import { RESERVE, WRITES_AN_HOUR } from "../../github/budget.js";
 import { HOUR, MINUTE, SECOND } from "../../support/time.js";
 import type { State } from "../record/state.js";
 
-/** Adds `count` writes to the record's count, and drops those of over an hour ago. A key is the epoch second that ends a minute. */
+/**
+ * Adds `count` writes to the record's count, and drops those of over an hour ago. A key is the epoch second that ends a
+ * minute.
+ */
 export function withWrites({ writes = {} }: State, count: number, now: number): State["writes"] {
   const recent = Object.entries(writes).filter(([end]) => Number(end) * SECOND > now - HOUR);
   const end = (Math.ceil(now / MINUTE) * MINUTE) / SECOND;

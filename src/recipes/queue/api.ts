@@ -16,9 +16,11 @@ import type { QueueState } from "./record.js";
 import { create, endJob, endOwnJob, QUEUE, type JobEnd } from "./rules.js";
 import { startNext, work } from "./worker.js";
 
+/** Half of a record's 64 KiB, which leaves room for the line and the list of jobs. */
 const MAX_PAYLOAD_BYTES = 32 * 1024;
+/** The list of this many jobs takes about half of a record. */
 const MAX_JOBS = 500;
-/** Up to this many are fetched one by one. More take fewer requests by the page. */
+/** Up to this many jobs are fetched one by one. For more, reading the history by the page takes fewer requests. */
 const FEW_JOBS = 3;
 
 /** How long a worker waits for the job before its own, and when its own counts as abandoned. */
@@ -48,14 +50,14 @@ export interface JobQueue {
   startJob(options: WorkerOptions & { message?: string; postUnlock: boolean }): Promise<StartedJob | undefined>;
   /**
    * In its post step: puts that job back if it has not ended, and the workflow's job has failed or was cancelled.
-   * Otherwise a later job of the run may still finish it. Answers whether it was put back.
+   * Otherwise a later job of the run may still finish it. Returns whether it was put back.
    */
   postUnlock(options?: PostStepOptions): Promise<boolean>;
-  /** Answers the commit that ended the job. Rejects with `NOT_HOLDER` if it has ended, or was started anew. */
+  /** Returns the commit that ended the job. Rejects with `NOT_HOLDER` if it has ended, or was started anew. */
   finishJob(claim: string | StartedJob, options?: { message?: string }): Promise<{ id: number; commit: string }>;
   /** As {@link finishJob}, for a job that did not succeed. The queue goes on with the next. */
   failJob(claim: string | StartedJob, options?: { message?: string }): Promise<{ id: number; commit: string }>;
-  /** Ends a pending or running job. Answers whether there was one. A running job's worker is not waited for. */
+  /** Ends a pending or running job. Returns whether there was one. A running job's worker is not waited for. */
   cancelJob(id: number, options?: { message?: string }): Promise<boolean>;
   /** The jobs that have not ended, oldest first. With `all`, which reads the whole history, the ended ones too. */
   list(options?: { all?: boolean }): Promise<Job[]>;
@@ -143,7 +145,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
       const consequence = "a job that was started and not finished is left until its claim lapses";
       const hasEndedBadly = (): boolean =>
         ["failed", "stopped"].includes(outcomeOfJob(jobStatus, connection.log, consequence));
-      // A claim that was never handed over is nobody's to finish.
+      // If the main step never got its claim, no later job can finish it. So that job is always put back.
       const left = notedFor(queues, signal).filter(
         ({ ledger, pending }) => ledger.name === key && (!pending.held || hasEndedBadly()),
       );

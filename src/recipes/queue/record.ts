@@ -4,22 +4,26 @@ import { STORED, UNUSED, type Hold, type State } from "../../engine/record/state
 import { Integer, storedSize, Timestamp } from "../../support/commit-message.js";
 import { codecOf } from "../envelope.js";
 
-/** Text up to this size stays text, whatever its escapes take. */
+/** A payload up to this size is stored as text even if base64 would be shorter, so that `git log` can show it. */
 const READABLE_PAYLOAD_BYTES = 4096;
 
-/** Its one holder is the worker that runs the first job. */
+/** A queue has at most one holder: the worker that is running its first job. */
 export interface QueueState extends State {
   lastId: number;
   /** Oldest first. */
   jobs: { id: number; commit: string }[];
-  /** Who started the first job last. That claim can end the job until another starts it, even once its hold is over. */
+  /**
+   * The last worker to start the first job. It may end that job until another worker starts it, even after its hold is
+   * over.
+   */
   worker?: Hold | undefined;
 }
 
 const Stored = v.object({
   lastId: Integer,
   jobs: v.array(v.looseObject({ id: Integer, commit: v.optional(v.pipe(v.string(), v.regex(/^[0-9a-f]*$/)), "") })),
-  // `lapsed` marks a hold that was found ended. It repeats `expiresAt`, so that a renewal since then undoes it.
+  // `lapsed` marks a hold that was found to be over. It copies `expiresAt`, so that a later renewal makes the mark
+  // void.
   worker: v.optional(v.looseObject({ ...STORED.hold, lapsed: v.optional(Timestamp) })),
 });
 
@@ -45,7 +49,7 @@ export const codec = codecOf<QueueState, v.InferOutput<typeof Stored>>({
   }),
 });
 
-/** As text, unless JSON's escapes would take more room than base64. */
+/** Stores a payload as text, unless JSON's escapes would take more room than base64. */
 export function storePayload(payload: string): { payload: string; encoding?: "base64" } {
   const base64 = Buffer.from(payload).toString("base64");
   const isLossless = Buffer.from(base64, "base64").toString() === payload;

@@ -38,7 +38,9 @@ export function create(state: QueueState, payload: string, by: Who): Step<QueueS
 interface Terms {
   ttlMs: number | undefined;
   message: string | undefined;
-  /** It has just run the job before. It goes on past the line, since any worker will do and a hand-over costs time. */
+  /**
+   * The worker has just run the previous job. It skips the line, since any worker will do and a hand-over costs time.
+   */
   isGoingOn: boolean;
 }
 
@@ -83,7 +85,7 @@ export function claimOf(
   };
 }
 
-/** Undefined unless `claim` is the one that started the first job last. */
+/** Ends the first job. Undefined unless `claim` is the last to have started it. */
 export function endOwnJob(state: QueueState, claim: string, outcome: JobEnd, by: Who): Step<QueueState> | undefined {
   const [first] = state.jobs;
   return first && state.worker?.id === claim ? endJob(state, first.id, outcome, by) : undefined;

@@ -1,4 +1,4 @@
-// What a queue's commits meant. A hold is one worker's go at one job.
+// What a queue's commits meant. A hold is one worker's attempt at one job.
 import type { Release, Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { QueueState } from "./record.js";

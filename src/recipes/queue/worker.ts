@@ -24,9 +24,9 @@ type Settings = Lifetime & WaitSettings & { message?: string | undefined; postUn
 interface Started {
   job: Job;
   lease: Lease<QueueState>;
-  /** The commit that started it. */
+  /** The commit that started the job. */
   commit: string;
-  /** Says how the lease's release is to end the job. Until then it puts the job back. */
+  /** Sets how the lease's release will end the job. By default the release puts the job back. */
   conclude: (end: JobEnd, message?: string) => void;
 }
 
@@ -42,7 +42,7 @@ export async function startNext(
   let conclusion: { end: JobEnd; message: string } = { end: "return", message: "" };
   const claim: Claim<QueueState> = {
     ...claimOf(name, hold, { ttlMs: settings.ttl, message: settings.message, isGoingOn }),
-    // Loaded first, so that nothing can fail once the job is started.
+    // The payload is loaded before the job is started, so that no read can fail afterwards.
     async prepare({ jobs: [first] }, operation) {
       job = first && (await loadJob(queue, first, operation));
       return undefined;
@@ -56,7 +56,7 @@ export async function startNext(
   return { job: { ...job, state: "running" }, lease, commit: acquisition.commit?.sha ?? "", conclude };
 }
 
-/** For a start that got no job, given the job that was first just afterwards. */
+/** Explains why `startJob` got no job. `first` is the queue's first job just afterwards. */
 export function whyNotStarted(first: Job | undefined, words: Words): string {
   if (!first) return "Can't start job. The queue is empty.";
   const why = first.state === "running" ? "is still running" : "is not running, but another worker was ahead in line";

@@ -111,7 +111,10 @@ function pauseBehindRunMs(waitedMs: number): number {
   return Math.max(SHORTEST_PAUSE_MS, firstWaiterPauseMs(waitedMs));
 }
 
-/** What a run that did not succeed may have hidden: an older one that is live, or else the last that succeeded. */
+/**
+ * A run that failed may not have waited for older runs. This finds an older run that is live, or else the last that
+ * succeeded.
+ */
 async function runBehind(client: GitHubClient, run: Run, operation: Operation): Promise<Run | undefined> {
   const { workflow_id: workflow, head_branch: branch, run_number: runNumber } = run;
   if (workflow === undefined || !branch || runNumber === undefined) return undefined;

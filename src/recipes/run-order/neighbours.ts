@@ -4,7 +4,10 @@ import { listRuns, type Run } from "../../github/runs.js";
 import type { Operation } from "../../support/operation.js";
 import { monotonicNow, SECOND, sleep } from "../../support/time.js";
 
-/** Between looks at a stale list: long enough for an index that is a moment behind, and short beside a job. */
+/**
+ * The pauses before a stale list is read again. They are long enough for an index that is a moment behind, and short
+ * beside a job.
+ */
 const STALE_PAUSES_MS = [2 * SECOND, 5 * SECOND];
 const PAGE_SIZE = 100;
 
@@ -15,14 +18,16 @@ interface Search {
 }
 
 interface Neighbours {
-  /** Undefined if the list lacks it. */
+  /** The caller's own run. Undefined if the list lacks it. */
   own: Run | undefined;
   newer: Run[];
   /** Nearest first. */
   older: Run[];
 }
 
-/** A list that lacks the run itself is stale, and may lack others. It is read again, and in the end used with a warning. */
+/**
+ * A list that lacks the run itself is stale, and may lack others. It is read again, and in the end used with a warning.
+ */
 export async function findNeighbours(client: GitHubClient, search: Search, operation: Operation): Promise<Neighbours> {
   let found = await readNeighbours(client, search, operation);
   for (const pauseMs of STALE_PAUSES_MS) {
@@ -39,7 +44,7 @@ export async function findNeighbours(client: GitHubClient, search: Search, opera
   return found;
 }
 
-/** Reads to the end of the page that has an older run that succeeded, since that one waited for those before it. */
+/** Stops after the first page that has an older successful run, since that run has waited for all those before it. */
 async function readNeighbours(
   client: GitHubClient,
   { runNumber, ...where }: Search,

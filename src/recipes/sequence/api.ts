@@ -46,11 +46,11 @@ export interface Sequence {
    * with `INVALID_INPUT` if another job is running this turn. A job may repeat its own wait.
    */
   wait(id: string, options?: WaitOptions): Promise<void>;
-  /** Ends the turn of `id`. Answers false if it had ended already, and rejects with `NOT_HOLDER` out of turn. */
+  /** Ends the turn of `id`. Returns false if it had ended already, and rejects with `NOT_HOLDER` out of turn. */
   continue(id: string): Promise<boolean>;
-  /** Lets the rest go on without `id`, whether or not it is its turn. Answers false if its turn had ended already. */
+  /** Lets the rest go on without `id`, whether or not it is its turn. Returns false if its turn had ended already. */
   skip(id: string): Promise<boolean>;
-  /** Stops the turns after `id`, until it is run again or skipped. Answers false if its turn had ended already. */
+  /** Stops the turns after `id`, until it is run again or skipped. Returns false if its turn had ended already. */
   fail(id: string): Promise<boolean>;
   /** In an action's main step: as {@link wait}, and {@link postUnlock} ends the turn. */
   startTurn(id: string, options?: WaitOptions): Promise<void>;
@@ -61,7 +61,7 @@ export interface Sequence {
   postUnlock(options?: PostStepOptions): Promise<void>;
   /** `current` is the first turn that has not ended. Before `init` there are no turns. */
   status(): Promise<{ turns: Turn[]; current?: string; finished: boolean }>;
-  /** Deletes this name's sequences, of any run, that are over and unchanged for `idleFor`. Answers their branches. */
+  /** Deletes this name's sequences, of any run, that are over and unchanged for `idleFor`. Returns their branches. */
   prune(options: { idleFor: Duration; dryRun?: boolean }): Promise<string[]>;
 }
 
@@ -169,7 +169,8 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
     async prune(given) {
       const settings = input.parseOptions(pruneEntries, given, key);
       const operation = writeOperation({ signal: settings.signal });
-      // A run's id after a long name can make its branch one with a digest, so both kinds are listed.
+      // With a run's id added, a long name may get a branch with a digest. So both forms of the branch's name are
+      // listed.
       const starts = new Set(
         ["", ANY_RUN].map((suffix) => branchPartOf(sequences.prefix, key, suffix).replace(ANY_RUN, "")),
       );

@@ -1,4 +1,5 @@
-// A sequence's record: its legs in their declared order. The running leg is its holder, and the announced ones its line.
+// A sequence's record lists its legs in their declared order. The running leg is the holder, and the pending legs are
+// the line.
 import * as v from "valibot";
 import type { Kind } from "../../engine/record/kind.js";
 import { STORED, UNUSED, type Hold, type State } from "../../engine/record/state.js";
@@ -8,7 +9,7 @@ import { codecOf } from "../envelope.js";
 const Leg = v.looseObject({
   id: v.string(),
   state: v.picklist(["pending", "running", "done", "skipped", "failed"]),
-  /** The run attempt in which it got that state. */
+  /** The run attempt in which the leg got that state. */
   attempt: v.optional(Integer, 1),
   /** The job that will take the turn or is taking it, where GitHub can be asked about it. */
   job: v.optional(Integer),
@@ -32,7 +33,7 @@ export interface SequenceState extends State {
   run?: Hold | undefined;
 }
 
-/** Names one job's go at one leg, as a holder and as a waiter. */
+/** The id of one job's attempt at one leg, as a holder and as a waiter. */
 export function claimIdOf({ id, attempt, job }: Pick<Leg, "id" | "attempt" | "job">): string {
   return `${id} ${attempt} ${job ?? 0}`;
 }

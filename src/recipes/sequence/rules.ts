@@ -38,7 +38,9 @@ function blockerOf(legs: Leg[], id: string): Leg | undefined {
   return earlier.find((leg) => leg.state === "failed") ?? earlier.find((leg) => !isOver(leg)) ?? running;
 }
 
-/** The jobs that hold a sequence up, to ask GitHub about: the one that runs, or else the next. */
+/**
+ * The jobs that a sequence is waiting for, to ask GitHub about: the running leg's, or if there is none, the next leg's.
+ */
 export function jobsInFront({ holders, line }: SequenceState, attempt: number, legs: Leg[]): Hold[] {
   const running = holders.filter(({ until }) => until?.attempt === attempt);
   const next = legs.find((leg) => leg.state === "pending" && leg.job !== undefined);
@@ -60,7 +62,10 @@ export class Turns {
     this.#attempt = caller.runAttempt;
   }
 
-  /** A leg whose job is found dead has failed, and one that failed or was cut off in an earlier attempt is being run again. */
+  /**
+   * The legs as they stand now. A leg whose job has died has failed. A leg that an earlier attempt left unfinished is
+   * pending again.
+   */
   legsOf({ legs, onFailure, holders, line }: SequenceState): Leg[] {
     const alive = new Set([...holders, ...line].map(({ id }) => id));
     return legs.map((leg) => {
@@ -87,7 +92,7 @@ export class Turns {
     };
   }
 
-  /** Names this caller's go at the leg `id`. */
+  /** The id of this caller's attempt at the leg `id`. */
   claimIdOf(id: string): string {
     return claimIdOf({ id, attempt: this.#attempt, job: this.#caller.run?.jobId });
   }
@@ -158,7 +163,9 @@ export class Turns {
     return new LockError("NOT_HOLDER", `It is not the turn of "${id}" in "${key}": ${why}.`, { key });
   }
 
-  /** What a post step does to its turn, given the outcome of its job. A turn that has been ended on purpose stays so. */
+  /**
+   * What a post step does to its turn, given the outcome of its job. A turn that has been ended on purpose stays so.
+   */
   endAfterJob(state: SequenceState, id: string, outcome: Outcome): Ruling<SequenceState, boolean> {
     const own = this.legsOf(state).find((leg) => leg.id === id);
     if (!own) return { result: false };

@@ -13,7 +13,7 @@ const STATE_AFTER = new Map<string, Leg["state"]>([
   ["fail", "failed"],
 ]);
 
-/** Each run has a record of its own, and they all go by one name. */
+/** Each run has a record of its own, but the audit shows them all under the sequence's name. */
 const record = (name: string): Subject => ({ kind: "sequence", key: name.replace(/--run-\d+$/, "") });
 
 export const story: Story<SequenceState> = {
@@ -31,8 +31,8 @@ export const story: Story<SequenceState> = {
 };
 
 /**
- * The leg that a commit was written for. It may mark others in passing: a running one whose job is dead, or in a re-run
- * the failed ones, which keep their attempt.
+ * The leg that a commit was written for. The same commit may change other legs too: a running leg whose job has died,
+ * or in a re-run the failed legs, which keep their attempt.
  */
 function legIn({ state, change }: Entry<SequenceState>, before: SequenceState): Leg | undefined {
   const changed = state.legs.flatMap((leg) => {

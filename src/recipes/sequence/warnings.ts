@@ -14,8 +14,8 @@ export function repeatWarning(key: string, id: string, { runId, isAttemptKnown }
 /**
  * For the leg `id`, which has just taken its turn. `before` is that leg as its first poll found it.
  *
- * GitHub does not say which jobs a re-run includes. So a leg that was done in an earlier attempt is waited for only once
- * it is back, and a later leg may get ahead of it. Both legs are warned of that.
+ * GitHub does not say which jobs a re-run includes. So a leg that was done in an earlier attempt is waited for only
+ * once it is back, and a later leg may get ahead of it. Both legs are warned of that.
  */
 export function reRunWarning(key: string, legs: Leg[], id: string, before: Leg | undefined): string | undefined {
   const index = legs.findIndex((leg) => leg.id === id);

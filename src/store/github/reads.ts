@@ -1,5 +1,5 @@
-// Reading branches from GitHub. REST comes first, since its answer is free while nothing has changed. GraphQL's never
-// is, but it has a budget of its own, and reads many branches at once.
+// Reading branches from GitHub. REST is preferred, since its reply is free while nothing has changed. A GraphQL reply
+// is never free, but GraphQL has a budget of its own, and can read many branches at once.
 import { RESERVE, type Api } from "../../github/budget.js";
 import type { GitHubClient } from "../../github/client.js";
 import { isRefusal } from "../../github/failures.js";
@@ -8,9 +8,14 @@ import { MINUTE, monotonicNow, SECOND } from "../../support/time.js";
 import type { Commit, Heads } from "../store.js";
 import * as requests from "./requests.js";
 
-/** After a sleep this long the record has probably changed, and other jobs may have used up the REST budget last seen. */
+/**
+ * After a sleep this long the record has probably changed, and other jobs may have used up the REST budget last seen.
+ */
 const LONG_SLEEP_MS = 2 * MINUTE;
-/** A waiter that pays for every poll takes only half of what can be spared, since another key's waiter may be paying too. */
+/**
+ * A waiter that pays for every poll takes only half of what can be spared, since another key's waiter may be paying
+ * too.
+ */
 const PAYING_WAITERS = 2;
 /** The least pause between billed polls. It applies before any reply has told of GraphQL's budget. */
 const SHORTEST_PAID_PAUSE_MS = 2 * SECOND;
@@ -34,7 +39,10 @@ export class Reads {
     });
   }
 
-  /** Reads several heads. A list of the refs, which is free while none has changed, tells which of those `known` are out of date. */
+  /**
+   * Reads several heads. A list of the refs, which is free while none has changed, tells which of those `known` are out
+   * of date.
+   */
   async heads(known: Heads, operation: Operation): Promise<Heads> {
     const hasGraphql = (): boolean => this.#hasGraphql && !this.#client.budget.isLow("graphql");
     const isFirstRead = [...known.values()].every((head) => head === undefined);
@@ -67,7 +75,7 @@ export class Reads {
     };
     const graphql = async (): Promise<Commit[]> => {
       const [commits = []] = await this.#histories([from], size, operation);
-      // A commit that GraphQL does not find is an error, which REST puts into words.
+      // GraphQL returns nothing for an unknown commit. Asking REST then gives an error that names the cause.
       return commits.length > 0 || from.startsWith("refs/") ? commits : core();
     };
     return this.#either(this.#nextApi(), operation, { core, graphql });
@@ -77,7 +85,10 @@ export class Reads {
     return (await this.#client.fetch({ ...requests.getRepository(), conditional: true }, operation)).node_id;
   }
 
-  /** Once REST's budget is low, every poll is a billed one over GraphQL. This spreads what that can spare over the rest of the hour. */
+  /**
+   * Once REST's budget is low, every poll is a billed one over GraphQL. This spreads what that can spare over the rest
+   * of the hour.
+   */
   reservePauseMs(): number {
     const [rest, graphql] = [this.#client.budget.left("core"), this.#client.budget.left("graphql")];
     if (rest.share >= RESERVE) return 0;
@@ -89,7 +100,9 @@ export class Reads {
     return Math.min(rest.renewsInMs, this.#hasGraphql ? pacedMs : Infinity);
   }
 
-  /** Chooses REST for its free replies, unless its budget is low or a free reply is unlikely, and GraphQL has more left. */
+  /**
+   * Chooses REST for its free replies, unless its budget is low or a free reply is unlikely, and GraphQL has more left.
+   */
   #nextApi(): Api {
     const { budget } = this.#client;
     const hasSlept = monotonicNow() - (this.#lastReadAt ?? Infinity) > LONG_SLEEP_MS;
@@ -98,7 +111,9 @@ export class Reads {
     return this.#hasGraphql && (hasSlept || budget.isLow("core")) && hasMoreLeft ? "graphql" : "core";
   }
 
-  /** Reads through the API `first`. Falls back on the other if that one's budget is spent, or the server has no GraphQL. */
+  /**
+   * Reads through the API `first`. Falls back on the other if that one's budget is spent, or the server has no GraphQL.
+   */
   #either<T>(first: Api, operation: Operation, ways: Record<Api, () => Promise<T>>): Promise<T> {
     const second = first === "core" ? "graphql" : "core";
     const isSpent = (api: Api): boolean => this.#client.budget.left(api).requests === 0;
@@ -124,12 +139,15 @@ export class Reads {
     return this.#client.ask(requests.getHistories(this.#client.repository, starts, size), operation);
   }
 
-  /** A missing branch is a 422 or a 404, and so is a missing repository, which must not read as free. */
+  /**
+   * Undefined for a missing branch, which is a 422 or a 404. A missing repository is a 404 too, and must not look like
+   * a free key.
+   */
   async #unlessMissing<T>(reply: Promise<T>, operation: Operation): Promise<T | undefined> {
     try {
       return await reply;
     } catch (error) {
-      // GitHub has other uses for a 422, and none of them may read as free either.
+      // GitHub has other uses for a 422, and none of them may look like a free key either.
       if (!isRefusal(error, 404, 422) || (error.status === 422 && !/No commit found/i.test(error.reason))) throw error;
       if (error.status === 404) await this.repositoryId(operation);
       return undefined;

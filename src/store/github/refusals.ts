@@ -1,5 +1,6 @@
-// What it means when GitHub turns down a change to a branch. It has the same words for a rule, a clash of names, a lost
-// race and a moment's trouble, so a refusal in those words is believed only once it has been repeated on the same head.
+// Explains why GitHub refused to change a branch. GitHub uses the same words for a branch rule, a clash of names, a
+// lost race and a passing fault. So a refusal in those words counts as final only once it has been repeated on the same
+// head.
 import type { GitHubClient } from "../../github/client.js";
 import { ASK_THE_DOCTOR, type Refusal } from "../../github/failures.js";
 import { describeRules, mayRefuse, patternsFor, rulesOn, type RefChange, type Rule } from "../../github/rules.js";
@@ -10,7 +11,9 @@ import type { Commit } from "../store.js";
 
 /** With the caller's pauses between them, these tries take about four seconds. */
 const TRIES = 5;
-/** Where a ruleset explains it, the only doubt is that the token may bypass that. */
+/**
+ * Fewer tries do if a ruleset explains the refusal. The only doubt left is whether the token may bypass that ruleset.
+ */
 const TRIES_UNDER_A_RULE = 3;
 
 const SIGNING = `GitHub does not sign what a personal token commits over REST, which makes every new branch: use GITHUB_TOKEN or an App's token, or for a branch that exists the write API "graphql". `;
@@ -24,12 +27,15 @@ export class Refusals {
     this.#client = client;
   }
 
-  /** For a refusal that says that it is a rule's. */
+  /** The error for a refusal that names a rule as its cause. */
   async ofRule(refusal: Refusal, change: RefChange, branch: string, operation: Operation): Promise<LockError> {
     return this.#ruleError(refusal, change, branch, await this.#suspects(change, branch, operation));
   }
 
-  /** For one that gives no reason, though `parent` is still the head. A `TransientError` until it is believed. */
+  /**
+   * The error for a refusal with no reason, while `parent` is still the head. It is a `TransientError` until the tries
+   * are used up.
+   */
   async ofNoReason(
     refusal: Refusal,
     branch: string,
@@ -51,7 +57,7 @@ export class Refusals {
     return new TransientError(message, { key: operation.key, cause: refusal });
   }
 
-  /** None where GitHub does not tell. */
+  /** The rules that may have refused the change. Empty if GitHub does not list them. */
   async #suspects(change: RefChange, branch: string, operation: Operation): Promise<Rule[]> {
     const rules = await rulesOn(this.#client, branch, operation).catch(() => []);
     return rules.filter((rule) => mayRefuse(rule, change));

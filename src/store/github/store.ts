@@ -17,9 +17,10 @@ const NO_REASON = /Reference update failed/i;
 /** After this many failed mutations in a row, REST is used instead. */
 const MUTATION_TRIES = 2;
 
-/** Branches of a GitHub repository, through the API alone. */
+/** The branches of a GitHub repository, reached through the API alone. */
 export class GitHubStore implements Store {
   readonly location: string;
+  /** The longest lag that has been reported for GitHub's reads. */
   readonly lagMs = 10 * SECOND;
   readonly budget: Budget;
   readonly #client: GitHubClient;
@@ -48,7 +49,7 @@ export class GitHubStore implements Store {
     this.#mayMutate = writeApi === "graphql";
   }
 
-  /** Whether the next update goes over REST, by choice or because the mutation is not to be had. */
+  /** Whether the next update goes over REST, by choice or because the GraphQL mutation does not work. */
   get writesOverRest(): boolean {
     if (!this.#mayMutate || this.#needsSignature) return !this.#mayMutate;
     return this.#mutationTriesLeft <= 0 || (this.#isSpent("graphql") && !this.#isSpent("core"));
@@ -66,11 +67,14 @@ export class GitHubStore implements Store {
     return this.#reads.heads(known, operation);
   }
 
-  /** Reads may come from a replica, writes do not: so this asks for a write that can change nothing. */
+  /**
+   * A read may come from a stale replica, but a write never does. So this sends a write that cannot change anything.
+   */
   async isHead(branch: string, head: Commit | undefined, operation: Operation): Promise<boolean | undefined> {
     if (this.#isSpent("core")) return undefined;
     try {
-      // A branch can never point at a tree. If it is missing, GitHub says that instead.
+      // To test for a missing branch, this asks to point it at a tree. GitHub refuses that, and says if the branch is
+      // missing.
       await this.#client.fetch(requests.fastForward(branch, head?.sha ?? EMPTY_TREES[0]), operation);
       return head !== undefined;
     } catch (error) {
@@ -135,7 +139,9 @@ export class GitHubStore implements Store {
     }
   }
 
-  /** Undefined if the head has moved. */
+  /**
+   * Finds out why GitHub refused a write without a reason. Undefined if the head has moved, which means a lost race.
+   */
   async #findReason(
     refusal: Refusal,
     branch: string,
@@ -231,7 +237,7 @@ export class GitHubStore implements Store {
         if (isRefusal(error) && (error.isByRule || error.reason.startsWith("UNPROCESSABLE")))
           throw await this.#refusals.ofRule(error, "delete", branch, operation);
         if (isRefusal(error) || !hasCode(error, "STORE_UNAVAILABLE")) throw error;
-        // A failed precondition is worded as a server fault, so only the branch can tell which it was.
+        // GitHub words a failed precondition as a server fault. Only the branch's present head shows which it was.
         if ((await this.isHead(branch, head, operation)) !== false) throw error;
         return (await this.isHead(branch, undefined, operation)) === true;
       }
