@@ -1,4 +1,4 @@
-// `createLocks`: checks what the caller passes, and hands it to the layer that does the work.
+// `createLocks`, the public interface for keys. Each method validates its arguments, and calls the layer that does the work.
 import * as v from "valibot";
 import { Ledgers, type Listed } from "./engine/commit/ledgers.js";
 import { namesUnder } from "./engine/commit/names.js";
@@ -24,9 +24,11 @@ import { acquireAll, acquireAny, keysOf, parseKeys, withHolds } from "./lock/acq
 import { assertHeld, renewById } from "./lock/by-id.js";
 import * as inspect from "./lock/inspect.js";
 import { parseAcquireOptions, parseReleaseTarget, type AcquireOptions, type ReleaseTarget } from "./lock/options.js";
+import type { LockState } from "./lock/record.js";
 import { releaseKey, releaseOwner } from "./lock/release.js";
 import { LOCK } from "./lock/rules.js";
 import { statusOf, type LockStatus } from "./lock/status.js";
+import { warnOfNamesakes } from "./recipes/namesakes.js";
 import { RECIPE_OPTIONS, RECIPES, type Recipe } from "./recipes/registry.js";
 import type { Duration } from "./support/duration.js";
 import { isHeld, wordedError } from "./support/errors.js";
@@ -40,15 +42,15 @@ import type { Subject } from "./support/subject.js";
 export interface LockGroup extends AsyncDisposable {
   /** In the order in which the keys were given. */
   readonly locks: Lock[];
-  /** Releases every one, even if one fails. Answers whether any hold was ended. */
+  /** Releases every hold, even if one release fails. Returns whether any hold was ended. */
   release(options?: ReleaseOptions): Promise<boolean>;
 }
 
 export interface PruneOptions {
-  /** Only what has been free and unchanged for this long is deleted. */
+  /** Deletes only records that have been free and unchanged for this long. */
   idleFor: Duration;
   dryRun?: boolean;
-  /** Only this key, and with `all` the queue, the sequences or the deploy locks of this name. */
+  /** Deletes only this key. With `all`, the queue, sequences and deploy locks of this name count too. */
   key?: string;
   /** Also deletes a key that remembers an `ordinal`, after which an older run can take it again. */
   forgetOrdinal?: boolean;
@@ -58,47 +60,47 @@ export interface PruneOptions {
 /* eslint-disable @typescript-eslint/unified-signatures -- each form has its own comment */
 /** The locks of one store. A failure is a {@link LockError}; an abort rejects with the signal's reason. */
 export interface Locks {
-  /** Takes the key. If it fails, nothing stays held, or the error is `OUTCOME_UNKNOWN` with the id to release. */
+  /** Takes the key. After a failure nothing stays held, unless the error is `OUTCOME_UNKNOWN`, which has the id to release. */
   acquire(key: string, options?: AcquireOptions): Promise<Lock>;
-  /** As {@link acquire}, but undefined in place of `LOCK_HELD` and `LOCK_TIMEOUT`. */
+  /** Like {@link acquire}, but returns undefined instead of rejecting with `LOCK_HELD` or `LOCK_TIMEOUT`. */
   tryAcquire(key: string, options?: AcquireOptions): Promise<Lock | undefined>;
-  /** Takes all the keys or none, within one `wait`. No order of keys can deadlock. */
+  /** Takes all the keys or none, within one `wait`. Callers cannot deadlock, in whatever order they list the keys. */
   acquireAll(keys: string[], options?: AcquireOptions): Promise<LockGroup>;
   /** Takes one key of a pool. `lock.key` says which. */
   acquireAny(keys: string[], options?: AcquireOptions): Promise<Lock>;
   /**
-   * Holds the key while `work` runs, and renews a `ttl` by itself. With neither `heldUntil` nor `ttl`, the hold
-   * is bound to the job in Actions, and elsewhere takes a five-minute `ttl`.
+   * Holds the key while `work` runs, and renews its `ttl` meanwhile. If you give neither `heldUntil` nor `ttl`, the
+   * hold ends with the job in GitHub Actions. Elsewhere it gets a `ttl` of five minutes.
    *
-   * Rejects with `LOCK_LOST` if the hold was lost meanwhile; an error of the callback's is then its `cause`.
+   * Rejects with `LOCK_LOST` if the hold was lost during the work. If the callback threw too, its error is the `cause`.
    * A failed release never hides the callback's own error.
    */
   withLock<T>(key: string, work: (lock: Lock) => T | Promise<T>): Promise<T>;
   /** The same, with the options of {@link acquire}. */
   withLock<T>(key: string, options: AcquireOptions | undefined, work: (lock: Lock) => T | Promise<T>): Promise<T>;
-  /** Answers whether it ended a hold. By owner or by force, it ends only the holds that stood when it was called. */
+  /** Returns whether a hold was ended. A release by owner or by force ends only the holds that existed when it was called. */
   release(key: string, options: ReleaseTarget & ReleaseOptions): Promise<boolean>;
-  /** Ends the owner's holds on every key, and answers those keys. On GitHub it takes ten seconds, to outlast lagging reads. */
+  /** Ends the owner's holds on every key, and returns those keys. On GitHub this takes ten seconds, since reads can lag that long. */
   releaseOwner(owner: string, options?: ReleaseOptions): Promise<string[]>;
-  /** In an action's post step: undoes what `postUnlock: true` began in this store. Answers the keys that it freed. */
+  /** For an action's post step: releases the holds taken with `postUnlock: true` in this store, and returns their keys. */
   postUnlock(options?: ReleaseOptions): Promise<string[]>;
   /** Rejects with `NOT_HOLDER` unless `id` holds the key. */
   assertHeld(key: string, id: string): Promise<void>;
-  /** Has the hold `id` last for `ttl` from now, and never for less than it had. Rejects with `NOT_HOLDER` if it has ended. */
+  /** Extends the hold `id` to `ttl` from now, and never shortens it. Rejects with `NOT_HOLDER` if the hold has ended. */
   renew(key: string, id: string, options: { ttl: Duration; signal?: AbortSignal }): Promise<Holder>;
   /** A snapshot, which may be seconds old. To act on a free key, use {@link waitUntilFree}. */
   check(key: string): Promise<LockStatus>;
   /** Waits until nobody holds the key. It takes nothing, so the key may be held again at once. */
   waitUntilFree(key: string, options?: WaitOptions): Promise<LockStatus>;
-  /** The status of every key, by name. */
+  /** The status of every key, sorted by name. */
   list(): Promise<LockStatus[]>;
   /** With `all`, also every locked environment, freeze and running deployment, and every queue and sequence. */
   list(options: { all: true }): Promise<Standing[]>;
-  /** Where `all` is not known until it runs. */
+  /** For a caller whose `all` is only known at run time. */
   list(options?: { all?: boolean }): Promise<LockStatus[]>;
-  /** Deletes the branches, and so the history, of keys that have been free for `idleFor`. Answers those keys. */
+  /** Deletes the branches, and so the history, of keys that have been free for `idleFor`. Returns those keys. */
   prune(options: { idleFor: Duration; dryRun?: boolean; signal?: AbortSignal }): Promise<string[]>;
-  /** The log says what was kept, and why. */
+  /** The same, with more options. The log says which keys were kept, and why. */
   prune(options: PruneOptions & { all?: false }): Promise<string[]>;
   /** With `all`, also deploy locks that hold nothing, empty queues and sequences that are over. */
   prune(options: PruneOptions & { all: true }): Promise<(Subject & { branch: string })[]>;
@@ -128,7 +130,8 @@ async function recordsOf(recipe: Recipe, connection: Connection): Promise<Ledger
 }
 
 /**
- * Says what `all` would add, such as `2 queues`, going by the names of branches alone. It never fails for the store.
+ * Describes the records that `all` would add, such as `2 queues`. It reads only the names of branches, and ignores a
+ * failure of the store.
  * @internal
  */
 export async function describeRecipeRecords(options: ConnectionOptions, name?: string): Promise<string[]> {
@@ -140,6 +143,26 @@ export async function describeRecipeRecords(options: ConnectionOptions, name?: s
     return count > 0 ? [recipe.describe(count)] : [];
   });
   return (await Promise.all(described)).flat();
+}
+
+/**
+ * For the command `check`: the locks, and a function that logs what a key's status does not show. That function uses
+ * the head that `locks` has read, so call it once the status is known.
+ * @internal
+ */
+export function createLocksWithRemarks(options: ConnectionOptions): {
+  locks: Locks;
+  remarkOn: (key: string) => Promise<void>;
+} {
+  const connection = connect(options, RECIPE_OPTIONS);
+  const keys = keysOf(connection);
+  async function remarkOn(key: string): Promise<void> {
+    const ledger = keys.get(key);
+    if (!ledger.branch.head)
+      connection.log.info(`The key "${key}" has never been used, or its branch was removed. Check its spelling.`);
+    await warnOfNamesakes(connection, key, ledger.operation());
+  }
+  return { locks: locksOf(keys), remarkOn };
 }
 
 /**
@@ -155,9 +178,12 @@ export async function describeRecipeRecords(options: ConnectionOptions, name?: s
  * @group Lock a key
  */
 export function createLocks(options?: ConnectionOptions): Locks {
-  const connection = connect(options, RECIPE_OPTIONS);
+  return locksOf(keysOf(connect(options, RECIPE_OPTIONS)));
+}
+
+function locksOf(keys: Ledgers<LockState>): Locks {
+  const { connection } = keys;
   const { log } = connection;
-  const keys = keysOf(connection);
   const anyKey = { key: undefined, log };
 
   async function listRecipes(operation: Operation): Promise<Listed<State>[]> {
@@ -166,7 +192,7 @@ export function createLocks(options?: ConnectionOptions): Locks {
     return listed.flat();
   }
 
-  /** The records in which the operation's key may be found, or without one, all. */
+  /** The records that may mention the operation's key. If the operation has no key, every record. */
   async function sourcesOf(operation: Operation, withRecipes = false): Promise<Source[]> {
     const { key } = operation;
     const own = key === undefined ? await keys.all(operation) : [{ ledger: keys.get(key) }];

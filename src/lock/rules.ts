@@ -25,6 +25,7 @@ function capacityOf({ shared, maxHolders }: LockMode): number {
   return shared ? MAX_HOLDERS : (maxHolders ?? 1);
 }
 
+/** Holders share a key only if all are shared, or all are exclusive with the same `maxHolders`. */
 function hasRoom(holders: LockMode[], mode: LockMode): boolean {
   const isAlike = (held: LockMode): boolean => !held.shared === !mode.shared && capacityOf(held) === capacityOf(mode);
   return holders.length < capacityOf(mode) && holders.every(isAlike);
@@ -46,6 +47,7 @@ export const LOCK: Kind<LockState> = {
   reasonToKeep: ({ ordinal }) => (ordinal === undefined ? undefined : KEPT_FOR_ORDINAL),
 };
 
+/** The options of an acquisition that are not stored in its hold. */
 interface Terms {
   ttlMs: number | undefined;
   priority: number | undefined;
@@ -53,10 +55,14 @@ interface Terms {
   ordinal: number | undefined;
 }
 
+/** The rules by which the engine grants `hold` on `key`. */
 export function claimOf(key: string, hold: Hold & LockMode & { id: string }, terms: Terms): Claim<LockState> {
   const { id, actor, shared, maxHolders } = hold;
   const { ttlMs, priority, reentrant, ordinal } = terms;
   const waiter = { id, actor, priority, shared, maxHolders };
+  /** A re-entrant caller may enter a key that only its own owner holds, up to `MAX_HOLDERS` times. */
+  const isReentry = (holders: Hold[]): boolean =>
+    reentrant === true && holders.length > 0 && holders.every(({ owner }) => owner === hold.owner);
   return {
     hold,
     waiter,
@@ -77,8 +83,7 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
     },
 
     placeIn({ state: { holders } }, inLine) {
-      const isOwnKey = reentrant && holders.length > 0 && holders.every(({ owner }) => owner === hold.owner);
-      return isOwnKey && holders.length < MAX_HOLDERS ? { ...inLine, turn: AT_ONCE } : inLine;
+      return isReentry(holders) && holders.length < MAX_HOLDERS ? { ...inLine, turn: AT_ONCE } : inLine;
     },
 
     join: ({ state }, joining) => join(state, joining, writerOf(hold)),
@@ -101,7 +106,11 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
         (name) => `To enter it again, give both the same ${words.name("owner")}, and set ${name}.`,
       ),
 
-    describe(_, { blockers, ahead }) {
+    describe(state, { blockers, ahead }) {
+      if (isReentry(state.holders) && state.holders.length >= MAX_HOLDERS) {
+        const limit = `"${key}" has ${MAX_HOLDERS} holds of the owner "${hold.owner ?? ""}", which is the limit for a key`;
+        return { status: `${limit}. Each re-entrant lock adds a hold. Unlock the key by its owner to end them all` };
+      }
       const holders = describeHolders(blockers.map(holderOf));
       return {
         status: `"${key}" ${holders ? `is held by ${holders}` : "is free, but others in line come first"}`,
@@ -123,9 +132,10 @@ export function unlock(state: LockState, holds: Hold[], by: Who): Step<LockState
   return { state: without(state, holds), change: { event: "unlock", by, ended } };
 }
 
+/** Ends holds on behalf of someone who is not their holder. */
 export function forceOut(state: LockState, holds: Hold[], by: Who): Step<LockState> {
   const after = without(state, holds);
-  // To an older release, `forced` means that no holder is left.
+  // Older versions read `forced` as "no holder is left". So if some holders remain, the commit names the ended holds.
   const how =
     after.holders.length === 0
       ? { forced: true }

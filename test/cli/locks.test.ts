@@ -160,7 +160,7 @@ test("the store comes from the checkout's remote and the token from gh, but no t
   await check({ GH_TOKEN: "gh", GITHUB_TOKEN: "github" });
   git(cwd, "remote", "set-url", "origin", `${stranger.url.replace("127.0.0.1", "localhost")}/acme/shop.git`);
   expect(await check()).toMatchObject({ code: 2, stderr: expect.stringContaining("not the configured GitHub") });
-  expect([api.github.requests.map(({ token }) => token), stranger.paths]).toEqual([
+  expect([[...new Set(api.github.requests.map(({ token }) => token))], stranger.paths]).toEqual([
     ["from-gh-for-127.0.0.1", "gh", "github"],
     [],
   ]);

@@ -34,6 +34,20 @@ test("100 holders and 300 waiters with 8 KiB messages fit in 64 KiB, one more is
     expect(await largest(store, "lock__k")).toBeLessThanOrEqual(64 * 1024);
   }));
 
+test("the 101st re-entrant hold is told the limit and the cure, and the cure works", async () => {
+  const locks = createLocks({ store: memoryStore(), logger: {} });
+  const options = { owner: "pr:7", reentrant: true };
+  for (let push = 0; push < 100; push++) await locks.acquire("k", options);
+  expect((await failure(locks.acquire("k", options), "LOCK_HELD")).message).toMatch(
+    /^"k" has 100 holds of the owner "pr:7", which is the limit.*Unlock the key by its owner/,
+  );
+  expect((await failure(locks.acquire("k", { ...options, owner: "pr:8" }), "LOCK_HELD")).message).toContain(
+    "is held by",
+  );
+  await locks.release("k", { owner: "pr:7" });
+  await locks.acquire("k", options);
+});
+
 test("a record that cannot take another holder says so, and all can still release", async () => {
   const store = memoryStore();
   const locks = createLocks({ store, context: { actor: '"'.repeat(128) }, logger: {} });

@@ -1,11 +1,11 @@
-// check, list, history, audit, prune
+// The commands check, list, history, audit and prune.
 import { setFlagsFromString } from "node:v8";
 import type { Command } from "commander";
 import type { ConnectionOptions } from "../../engine/connect.js";
 import type { WaitOptions } from "../../engine/wait/waiting.js";
 import { auditFormat, auditLines } from "../../history/report/format.js";
 import type { LockStatus } from "../../lock/status.js";
-import { createLocks, describeRecipeRecords, type Locks } from "../../locks.js";
+import { createLocks, createLocksWithRemarks, describeRecipeRecords, type Locks } from "../../locks.js";
 import { parseKey } from "../../store/branch-name.js";
 import { mayMeanMonths } from "../../support/duration.js";
 import { isHeld, LockError, naming } from "../../support/errors.js";
@@ -21,12 +21,12 @@ import { define, number, withWaitFlags, type Session } from "./define.js";
 const ALL = ["-a, --all", "also environments, freezes, deployments, queues and sequences"] as const;
 
 /**
- * An audit keeps every hold, and V8 would let the heap grow to four times that before it collected the pages that
- * have been read. This has it collect sooner, and keep its space for new objects small.
+ * An audit keeps every hold in memory. By default V8 lets the heap grow to four times that size before it collects the
+ * pages of commits that were read. These flags make V8 collect sooner, and keep its space for new objects small.
  */
-const THRIFTY_HEAP = ["--heap-growing-percent=25", "--semi-space-growth-factor=1"];
+const SMALL_HEAP_FLAGS = ["--heap-growing-percent=25", "--semi-space-growth-factor=1"];
 
-/** The formats by their files' endings. */
+/** File extensions that `--format` accepts in place of a format's name. */
 const SHORT_FORMATS = new Map(Object.entries({ md: "markdown", htm: "html", txt: "table", text: "table" }));
 
 interface SpanFlags {
@@ -44,13 +44,14 @@ export function addInspectCommands(program: Command): void {
     async (session) => {
       const { name, flags, terminal } = session;
       const { failIfLocked, ...waiting } = flags;
-      const locks = createLocks(session.connection());
+      const { locks, remarkOn } = createLocksWithRemarks(session.connection());
       const status = await (waiting.wait !== undefined
         ? locks.waitUntilFree(name, { ...waiting, signal: session.signal })
         : failIfLocked
           ? checkAsGate(locks, name)
           : locks.check(name));
       terminal.result(status, statusLines(status, terminal.screen));
+      await remarkOn(status.key);
       return status.locked && failIfLocked ? EXIT.held : 0;
     },
   );
@@ -85,14 +86,14 @@ export function addInspectCommands(program: Command): void {
       if ((name as string | undefined) === undefined && !flags.all)
         throw new LockError("INVALID_INPUT", "Name a key, or give --all for the commits of everything.");
       const [span, options, { screen }] = [spanOf(flags, terminal), connection(), terminal];
-      // JSON's last entry has no comma, so each is held back until the next has come.
-      let held: string | undefined;
+      // The last entry of a JSON array has no comma, so an entry is printed only once the next one has arrived.
+      let previous: string | undefined;
       for await (const entry of createLocks(options).history(name, { ...flags, ...span })) {
-        const lines = json ? [held === undefined ? "[" : `${held},`] : entryLines(entry, screen);
-        if (json) held = safeJson(entry, 2).replace(/^/gm, "  ");
+        const lines = json ? [previous === undefined ? "[" : `${previous},`] : entryLines(entry, screen);
+        if (json) previous = safeJson(entry, 2).replace(/^/gm, "  ");
         if (!(await terminal.stream(lines))) return;
       }
-      if (json) await terminal.stream(held === undefined ? ["[]"] : [held, "]"]);
+      if (json) await terminal.stream(previous === undefined ? ["[]"] : [previous, "]"]);
       if (!flags.all) await mentionRecipes(options, terminal, name);
     },
   );
@@ -114,9 +115,9 @@ export function addInspectCommands(program: Command): void {
       const named = flags.format?.trim().toLowerCase() ?? (json ? "json" : "table");
       const format = input.parseInput(auditFormat, SHORT_FORMATS.get(named) ?? named, "--format");
       const [span, options, { screen }] = [spanOf(flags, terminal), connection(), terminal];
-      for (const flag of THRIFTY_HEAP) setFlagsFromString(flag);
+      for (const flag of SMALL_HEAP_FLAGS) setFlagsFromString(flag);
       const audit = await createLocks(options).audit(name, { ...span, all: flags.all });
-      // CSV has no place for these.
+      // The other formats list the unreadable commits themselves. CSV has no place for them.
       if (format === "csv")
         for (const { sha, problem } of audit.problems) terminal.warn(`Commit ${sha} was left out: ${problem}.`);
       await terminal.stream(screen && format === "table" ? auditOnScreen(audit, screen) : auditLines(audit, format));
@@ -151,7 +152,7 @@ export function addInspectCommands(program: Command): void {
   );
 }
 
-/** Someone acts on a gate's "free", so that is confirmed. A read alone may lag. */
+/** A script acts on the exit code of `--fail-if-locked`, and a plain read may be stale. So this confirms that the key is free. */
 async function checkAsGate(locks: Locks, key: string): Promise<LockStatus> {
   for (;;) {
     try {
@@ -164,7 +165,7 @@ async function checkAsGate(locks: Locks, key: string): Promise<LockStatus> {
   }
 }
 
-/** Tells someone who sees only keys that the store has more. */
+/** Tells a user who left out `--all` that the store has records other than keys. */
 async function mentionRecipes(options: ConnectionOptions, terminal: Terminal, name?: string): Promise<void> {
   const names = await describeRecipeRecords(options, name?.trim());
   if (names.length > 0) terminal.info(`Left out: ${names.join(", ")}. Add --all for them.`);
@@ -179,7 +180,7 @@ function withSpanFlags(command: Command): Command {
     .option("--until <time>", "up to this time, or the end of this day");
 }
 
-/** Says how it took any time that does not name its zone. */
+/** Parses `--since` and `--until`. For a time with no zone, it prints the UTC time that it assumed. */
 function spanOf(flags: SpanFlags, terminal: Terminal): Record<"since" | "until", Date | undefined> {
   const [since, until] = (["since", "until"] as const).map((bound) => {
     const text = flags[bound];

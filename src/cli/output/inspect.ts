@@ -1,4 +1,4 @@
-// What check, list, history and audit print: for a person where there is a screen, and otherwise for a script.
+// What check, list, history and audit print. With a `Screen` the layout is for a person, and without one for a script.
 import type { Audit } from "../../history/audit.js";
 import type { HistoryEntry } from "../../history/entries.js";
 import * as content from "../../history/report/content.js";
@@ -45,11 +45,11 @@ export function listTable(
   all: boolean | undefined,
   screen: Screen | undefined,
 ): string[][] {
-  const whole = (holder: Holder): string =>
+  const withFullMessage = (holder: Holder): string =>
     joined([describeHolders([{ ...holder, message: "" }]), holder.message], ": ");
   const describe = (holders: Holder[]): string =>
     screen || all
-      ? holders.map((holder) => screen?.holder(holder) ?? whole(holder)).join("; ")
+      ? holders.map((holder) => screen?.holder(holder) ?? withFullMessage(holder)).join("; ")
       : describeHolders(holders);
   const rows = statuses.map(({ kind = "lock", key, item, project, locked, holders, waiters, pending, problem }) => [
     ...(all ? [kind] : []),
@@ -96,8 +96,8 @@ export function* auditOnScreen(audit: Audit, screen: Screen): Generator<string> 
     }
   }
   const figures = [content.groupRows(content.groupsOf(audit)), content.actorRows(audit), content.summaryOf(audit)];
-  // `Screen.table` takes the last column for a reason, and may move it under its row. These tables have none, so they
-  // get an empty one.
+  // `Screen.table` treats the last column as a message, and may move it under its row. The tables of figures have no
+  // message, so every table gets an empty last column.
   const tables = [rows, ...figures.map((table) => () => table.map((row) => [...row, ""]))];
 
   for (const line of [content.titleOf(audit), ...content.scopeLines(audit)]) yield* screen.wrap(line, "", "");
