@@ -3,11 +3,13 @@ import { existsSync, readdirSync } from "node:fs";
 import { mkdir, mkdtemp, rename, rm } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { LockError } from "../../support/errors.js";
-import type { Operation } from "../../support/operation.js";
+import { persist, type Operation } from "../../support/operation.js";
 import { messageOf } from "../../support/text.js";
 import type { Commit } from "../store.js";
-import type { Backend } from "./backend.js";
-import { GitRepository } from "./repository.js";
+import type { Backend, Draft, SwapResult } from "./backend.js";
+import { failureError } from "./failures.js";
+import { runGit } from "./program.js";
+import { GitRepository, PAGE_SIZE } from "./repository.js";
 
 export class LocalBackend implements Backend {
   readonly location: string;
@@ -84,10 +86,7 @@ export class LocalBackend implements Backend {
     return new Map();
   }
 
-  /**
-   * Undefined while the folder is missing or empty. Synchronous, so that reads of a missing store take no turn of the
-   * event loop.
-   */
+  /** Undefined while the folder is missing or empty. Synchronous, so that reads of a missing store take no turn of the event loop. */
   #open(operation: Operation): GitRepository | undefined {
     if (this.#repository) return this.#repository;
     if (this.#warning) this.#warnOnce(this.#warning, operation);
