@@ -34,6 +34,8 @@ export type {
   DeployLocks,
   DeployLocksOptions,
   DeploymentOptions,
+  EnvironmentLockOptions,
+  FreezeOptions,
 } from "./recipes/deploy/types.js";
 export type { DeployDetails, DeployLock } from "./recipes/deploy/status.js";
 export { createDeployments, type Deployments } from "./recipes/deployments/api.js";

@@ -21,23 +21,25 @@ export interface RunContext {
  * @internal
  */
 export interface Caller {
-  /** Reading it may start git, once. */
+  /** The first read of this field may start git. */
   readonly actor: string;
+  /** Who started this attempt of the run. A re-run keeps the first attempt's `actor`, whoever pressed the button. */
+  triggeringActor?: string | undefined;
   /**
-   * Whose a deploy lock is by default: the actor, but the operating system's user in place of git's `user.name`,
-   * which differs from folder to folder, and which several people may share.
+   * The default owner of a deploy lock: the triggering actor, or else the actor. The operating system's user takes the
+   * place of git's `user.name`, which differs from folder to folder, and which several people may share.
    */
   owner: string;
   pullRequest?: number | undefined;
   runId?: number | undefined;
   runAttempt: number;
-  /** If not, `runAttempt` is a guess, and its having completed proves nothing. */
+  /** If false, `runAttempt` is a guess, and the end of that attempt proves nothing. */
   isAttemptKnown: boolean;
   /** Absent unless both the run and its repository are known. */
   run?: (Work & { url: string }) | undefined;
   /** The link that is stored. With a `runId` it is that run's or absent, since a bound hold's run is read out of it. */
   runUrl?: string | undefined;
-  /** For whoever has the log. */
+  /** Problems with the context. They are logged once the connection has a log. */
   warnings: (string | Wording)[];
 }
 

@@ -89,11 +89,13 @@ export function readCaller(context: unknown, serverUrl: string, fallbackReposito
     );
 
   let actor = given.actor ?? variable("GITHUB_ACTOR") ?? ifValid(input.label, otherCi.user);
-  const owner = actor ?? localUser();
+  const triggeringActor = given.actor === undefined ? variable("GITHUB_TRIGGERING_ACTOR") : undefined;
+  const owner = triggeringActor ?? actor ?? localUser();
   return {
     get actor(): string {
       return (actor ??= ifValid(input.label, outputOf("git", "config", "user.name")) ?? owner);
     },
+    triggeringActor,
     owner,
     pullRequest,
     runId,

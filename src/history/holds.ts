@@ -148,7 +148,7 @@ function scopeOf(ledger: Ledger<State>, hold: Hold, state: State): Pick<AuditedH
   if (!story.hasManyNames) return {};
   const subject = subjectOf(ledger, hold, state);
   const unnamed = subjectOf(ledger, { actor: hold.actor, message: hold.message }, state);
-  if (nameOf(subject) === nameOf(unnamed)) return { coversAll: true };
+  if (nameOf({ ...subject, item: undefined }) === nameOf(unnamed)) return { coversAll: true };
   return { resource: nameOf({ ...subject, kind: story.record(ledger.name).kind, item: undefined }) };
 }
 

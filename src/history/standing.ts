@@ -50,7 +50,8 @@ async function standingIn(source: Listed<State>, operation: Operation): Promise<
   const rows = new Map<string, Standing>();
 
   function rowOf(subject: Subject): Standing {
-    const name = `${subject.kind} ${subject.key}`;
+    // Freezes with different labels get a row each. A queue has one row, whichever job is its item.
+    const name = JSON.stringify([subject.kind, subject.key, story.hasManyNames && subject.item]);
     const empty = { branch: ledger.branch.name, locked: false, holders: [], waiters: [] };
     const row = rows.get(name) ?? defined({ ...subject, ...empty, pending: story.pending?.(state) });
     rows.set(name, row);

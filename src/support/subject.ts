@@ -7,7 +7,7 @@ export interface Subject {
   kind: "lock" | "environment" | "deployment" | "freeze" | "deploy" | "queue" | "sequence";
   /** The name of the key, the environment, the queue or the sequence. The freeze is named `"all"`. */
   key: string;
-  /** A queue's job, as `"job 3"`, or a turn's id. */
+  /** A queue's job, as `"job 3"`, a turn's id, or a freeze's label. */
   item?: string;
   /** The `name` of the deploy locks, where they were given one. */
   project?: string;

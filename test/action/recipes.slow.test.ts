@@ -198,7 +198,7 @@ test.each([
   ["deploy", { environment: "prod" }, "no known environment"],
   ["deploy", {}, '"environment" is missing'],
   ["deploy", { mode: "unfreeze", environment: "staging" }, 'does not take "environment"'],
-  ["deploy", { mode: "unlock", environment: "staging", owner: "ada" }, 'does not take "owner"'],
+  ["deploy", { mode: "unfreeze", owner: "ada" }, 'does not take "owner"'],
   ["turn", { order: "a", id: "" }, '"id" is empty'],
   ["turn", { order: "", id: "a" }, '"order" is empty'],
   ["turn", { order: "a", id: "a", step: "" }, '"step" is empty'],

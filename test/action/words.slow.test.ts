@@ -26,7 +26,13 @@ const USES = {
     job_payload: { action: "create-job" },
     job_claim: { action: "finish-job" },
   },
-  deploy: { usual: { mode: "deploy", environment: "staging", order: "staging" }, force: { mode: "unlock" } },
+  deploy: {
+    usual: { mode: "deploy", environment: "staging", order: "staging" },
+    force: { mode: "unlock" },
+    label: { mode: "freeze", environment: undefined },
+    until: { mode: "lock" },
+    held_until: { mode: "lock" },
+  },
 };
 
 test.each(Object.entries(USES))(

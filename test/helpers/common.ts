@@ -65,3 +65,8 @@ export const HOSTILE =
 
 // eslint-disable-next-line no-control-regex -- these are what must not get out
 export const UNSAFE_IN_A_LOG = /^\s*::(?!warning::|error::"|error::The )|##\[|[\x00-\x08\x0b-\x1f\x7f-\x9f\u202e]/m;
+
+/** Completes every job of a run on the stand-in, and so the run. */
+export function endRun(repo, runId: number) {
+  for (const { id, run_id } of repo.jobs) if (run_id === runId) repo.endJob(id);
+}

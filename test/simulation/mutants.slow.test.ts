@@ -49,7 +49,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /overtook .* for queue/,
   ],
   "a deployment does not wait its turn": [
-    ["src/recipes/deploy/rules.ts", "isOwn ? AT_ONCE", "isOwn || blockers.length === 0 ? AT_ONCE"],
+    ["src/recipes/deploy/rules.ts", "skipsLine ? AT_ONCE", "skipsLine || blockers.length === 0 ? AT_ONCE"],
     /overtook .* for environment/,
   ],
   "nobody asks about a waiter's job": [

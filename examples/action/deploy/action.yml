@@ -12,27 +12,49 @@ inputs:
     description: Which one. In `event` mode, the one for a comment that names none.
     default: (not given)
   environments:
-    description: The names that may be used. By default those of `order`, or else production, development and staging.
+    description: The names that may be used, or patterns such as `staging-pr-*`. By default those of `order`, or else production, development and staging.
     default: (not given)
   owner:
-    description: Who deploys, locks or freezes. An owner may deploy under its own lock or freeze. The default is the actor.
+    description: Who deploys, locks or freezes. An owner may deploy under its own lock or freeze. The default is whoever started this attempt of the run. In `unlock` mode, only this owner's lock is removed.
     default: (not given)
   reason:
     description: Why.
+  label:
+    description: In `freeze` and `unfreeze` mode, one word such as `incident`. A freeze with a label admits nobody, and is lifted by that label.
+    default: (not given)
+  override:
+    description: In `deploy` mode, a reason to pass the freezes. An empty one overrides nothing.
   order:
     description: "Environments, earliest first. A commit must be active in the earlier ones, and its deployment is recorded. Needs `deployments: write`."
     default: (not given)
+  record:
+    description: "Record the deployment's outcome in GitHub's deployments. By default that is done if there is an `order`. Needs `deployments: write`."
+    default: (not given)
+  environment_url:
+    description: In `deploy` and `finish` mode, where a recorded deployment can be seen.
   sha:
-    description: With `order`, the commit that is deployed.
+    description: With `order` or `record`, the commit that is deployed.
     default: ${{ github.sha }}
   task:
-    description: With `order`, the task whose deployments count, and are recorded.
+    description: With `order` or `record`, the task whose deployments count, and are recorded.
     default: (not given)
   rollback:
     description: With `order`, deploy whatever the earlier environments have.
     default: "false"
   ttl:
     description: The lock, freeze or deployment's hold lapses after this long, such as `2h`.
+    default: (not given)
+  until:
+    description: The lock or freeze lapses at this date, such as `2030-01-07T08:00+01:00`.
+    default: (not given)
+  held_until:
+    description: In `lock` mode, `run` admits only this run's deployments, and ends the lock with the run.
+    default: (not given)
+  ignore_already_locked_error:
+    description: In `deploy` and `lock` mode, do not fail if something is in the way. Later steps must then check the output `locked`.
+    default: "false"
+  commands:
+    description: "In `event` mode, other command words, such as `lock: /lock, unlock: /unlock, details: /wcid`."
     default: (not given)
   force:
     description: In `unlock` mode, end a running deployment's hold too.
@@ -68,9 +90,9 @@ outputs:
   fencing_token:
     description: In `deploy` mode, a number higher than that of every earlier deployment.
   locked:
-    description: In `details` mode, whether a freeze, a lock or a deployment stands.
+    description: In `deploy` and `lock` mode, whether this step got the environment. In `details` mode, whether a freeze, a lock or a deployment stands.
   result:
-    description: In `details`, `lock` and `freeze` mode, what stands, as JSON.
+    description: In `details`, `lock` and `freeze` mode, what stands, as JSON. After an ignored error, what was in the way, with a `message`.
   released:
     description: In `finish`, `unlock` and `unfreeze` mode, whether anything was removed.
   triggered:

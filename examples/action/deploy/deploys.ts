@@ -1,4 +1,5 @@
 import { createDeployLocks, type DeployLocks } from "branch-lock";
+import { parseCommandWords } from "../../../src/recipes/deploy/lock-command.js";
 import { CONNECTION_INPUTS, flag, list, text } from "../inputs.js";
 import { connection } from "../step.js";
 
@@ -12,6 +13,7 @@ export function openDeploys(): DeployLocks {
     ...connection(),
     environments: list("environments") ?? list("order") ?? USUAL_ENVIRONMENTS,
     defaultEnvironment: text("environment"),
+    commands: parseCommandWords(text("commands")),
     name: text("name"),
     order: list("order"),
     task: text("task"),

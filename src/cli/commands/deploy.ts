@@ -1,8 +1,14 @@
 import type { Command } from "commander";
 import { createDeployLocks } from "../../recipes/deploy/api.js";
 import { undoneOnCancel } from "../../recipes/deploy/cancel.js";
+import { parseCommandWords } from "../../recipes/deploy/lock-command.js";
 import { describeDeployLock, standingOf, type DeployLock } from "../../recipes/deploy/status.js";
-import type { DeployLockOptions, DeployLocks, DeploymentOptions } from "../../recipes/deploy/types.js";
+import type {
+  DeployLocks,
+  DeploymentOptions,
+  EnvironmentLockOptions,
+  FreezeOptions,
+} from "../../recipes/deploy/types.js";
 import * as input from "../../support/input.js";
 import { EXIT, ExitError } from "../output/exit-codes.js";
 import type { Terminal } from "../output/terminal.js";
@@ -15,26 +21,32 @@ interface SetUp {
   name?: string;
   branchDeploy?: boolean;
   defaultEnvironment?: string;
+  commands?: string;
   order?: string;
   task?: string;
 }
 
-/** As `define`, with the flags that set the deploy locks up taken off the rest. */
+/** Like `define`, but it opens the deploy locks from their own flags, and passes only the other flags to `run`. */
 function defineDeploy<F extends object>(
   command: Command,
   example: string,
   run: (deploys: DeployLocks, session: Session<F>) => Promise<unknown>,
 ): void {
   command
-    .option("--environments <names>", "the names that may be locked", "production,development,staging")
+    .option(
+      "--environments <names>",
+      "the names that may be locked, or patterns such as pr-*",
+      "production,development,staging",
+    )
     .option("--name <name>", "which record, where projects share a repository (default: locks)")
     .option("--branch-deploy", "also obey the lock.json locks of branch-deploy");
   define<F & SetUp>(command, [`deploy ${example}`], (session) => {
-    const { environments, name, branchDeploy, defaultEnvironment, order, task, ...flags } = session.flags;
+    const { environments, name, branchDeploy, defaultEnvironment, commands, order, task, ...flags } = session.flags;
     const setUp = {
       name,
       branchDeploy,
       defaultEnvironment,
+      commands: parseCommandWords(commands),
       task,
       order: order === undefined ? undefined : input.splitList(order, "--order"),
     };
@@ -43,7 +55,7 @@ function defineDeploy<F extends object>(
       ...setUp,
       environments: input.splitList(environments, "--environments"),
     });
-    // Not spread, which would start the handling of signals.
+    // Spreading the session would read its `signal`, which starts the handling of signals.
     return run(deploys, Object.create(session, { flags: { value: flags } }) as Session<F>);
   });
 }
@@ -54,16 +66,20 @@ function linesOf(locks: DeployLock[], { screen }: Terminal): string[] {
 }
 
 const withOwnerFlags = (command: Command): Command =>
-  command.option("--owner <name>", "default: the actor").option("--reason <text>", "why");
+  command.option("--owner <name>", "default: the actor, or whoever started a re-run").option("--reason <text>", "why");
 
 const withStickyFlags = (command: Command): Command =>
-  withWaitFlags(withOwnerFlags(command)).option("--ttl <duration>", "it lapses after this long (default: never)");
+  withWaitFlags(withOwnerFlags(command))
+    .option("--ttl <duration>", "it lapses after this long (default: never)")
+    .option("--until <date>", "it lapses at this date, such as 2030-01-07T08:00+01:00");
 
 export function addDeployCommands(program: Command): void {
   const deploy = program.command("deploy").description("lock environments by owner, and freeze them all");
 
-  defineDeploy<DeployLockOptions>(
-    withStickyFlags(deploy.command("lock <environment>").description("reserve an environment until it is unlocked")),
+  defineDeploy<EnvironmentLockOptions>(
+    withStickyFlags(
+      deploy.command("lock <environment>").description("reserve an environment until it is unlocked"),
+    ).option("--held-until <end>", "released or run: with run, only this run may deploy, and the lock ends with it"),
     "lock staging --reason 'load test' --ttl 2h",
     async (deploys, { name, flags, terminal, signal }) => {
       const lock = await undoneOnCancel(deploys, name, { ...flags, signal }, (options) => deploys.lock(name, options));
@@ -76,13 +92,14 @@ export function addDeployCommands(program: Command): void {
       .command("unlock <environment>")
       .description("remove anyone's lock")
       .option("-m, --message <text>", "why")
+      .option("--owner <name>", "remove only this owner's lock")
       .option("--force", "end a running deployment's hold too"),
     "unlock staging",
     async (deploys, { name, flags, terminal }) => terminal.result({ released: await deploys.unlock(name, flags) }),
   );
 
   defineDeploy(
-    deploy.command("details [environment]").description("show the freeze, and an environment's lock and deployment"),
+    deploy.command("details [environment]").description("show the freezes, and an environment's lock and deployment"),
     "details staging",
     async (deploys, { name, terminal }) => {
       const details = await deploys.details(name);
@@ -90,10 +107,10 @@ export function addDeployCommands(program: Command): void {
     },
   );
 
-  defineDeploy<DeployLockOptions>(
+  defineDeploy<FreezeOptions>(
     withStickyFlags(
       deploy.command("freeze").description("admit no other owner's deployment, and show or await those that run"),
-    ),
+    ).option("--label <word>", "such as incident: the freeze admits nobody, and stands beside other freezes"),
     "freeze --reason incident --wait 10m",
     async (deploys, { flags, terminal, signal }) => {
       const answer = await undoneOnCancel(deploys, undefined, { ...flags, signal }, (options) =>
@@ -104,7 +121,11 @@ export function addDeployCommands(program: Command): void {
   );
 
   defineDeploy(
-    deploy.command("unfreeze").description("lift the freeze").option("-m, --message <text>", "why"),
+    deploy
+      .command("unfreeze")
+      .description("lift a freeze")
+      .option("-m, --message <text>", "why")
+      .option("--label <word>", "which freeze (default: the one with no label)"),
     "unfreeze",
     async (deploys, { flags, terminal }) => terminal.result({ released: await deploys.unfreeze(flags) }),
   );
@@ -112,11 +133,13 @@ export function addDeployCommands(program: Command): void {
   defineDeploy<DeploymentOptions>(
     withHoldFlags(withOwnerFlags(addRunner(deploy, "run", "environment")))
       .description("run a command as the environment's one deployment")
+      .option("--override <reason>", "pass the freezes, for this reason")
       .option("--order <names>", "demand that the commit is active in the earlier of these")
       .option("--sha <sha>", "the commit, for --order and --record")
       .option("--task <task>", "the task whose records --order counts and --record makes")
       .option("--rollback", "skip the check of --order")
-      .option("--record", "record the success or failure of --sha in GitHub's deployments"),
+      .option("--record", "record the success or failure of --sha in GitHub's deployments")
+      .option("--environment-url <url>", "for --record: where the deployment can be seen"),
     "run production --wait 10m -- ./deploy.sh",
     (deploys, session) =>
       deploys.withDeployment(session.name, { ...session.flags, signal: session.signal }, async (lock) => {
@@ -143,7 +166,8 @@ export function addDeployCommands(program: Command): void {
     deploy
       .command("comment")
       .description("serve the comment that started this run")
-      .option("--default-environment <name>", "for a command that names none"),
+      .option("--default-environment <name>", "for a command that names none")
+      .option("--commands <words>", "such as 'lock: /lock, unlock: /unlock, details: /wcid'"),
     "comment --environments staging,production",
     async (deploys, { terminal }) => {
       const result = await deploys.handleComment();

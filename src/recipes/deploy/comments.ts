@@ -18,12 +18,17 @@ export interface Commenter {
   repository: string;
   /** What the commenter should know, for the reply. */
   warnings: string[];
+  /** Set once a `.lock` has moved the lock here from another pull request. `repository` is absent if it is this one. */
+  movedFrom?: { pullRequest: number; repository: string | undefined };
 }
 
 type Commands = Pick<DeployLocks, "lock" | "unlock" | "details" | "freeze" | "unfreeze">;
 
 /** The options that a comment can give. */
-const FLAGS: Vocabulary = { nameOf: (option) => ({ ttl: "--ttl", reason: "--reason", message: "--reason" })[option] };
+const FLAGS: Vocabulary = {
+  nameOf: (option) =>
+    ({ ttl: "--ttl", until: "--until", label: "--label", reason: "--reason", message: "--reason" })[option],
+};
 
 // An edited comment is not obeyed: whoever edited it need not be its author.
 const Event = v.object({
@@ -36,7 +41,7 @@ const Event = v.object({
 /** @internal */
 export async function serveComment(
   event: unknown,
-  grammar: Grammar,
+  { grammar, project }: { grammar: Grammar; project: string | undefined },
   connection: Connection,
   commandsOf: (commenter: Commenter) => Commands,
 ): Promise<CommentResult | undefined> {
@@ -55,7 +60,9 @@ export async function serveComment(
     repository,
   };
   const operation = { key: undefined, log: connection.log, outlastsLimits: true };
-  const answer = async (ok: boolean, reply: string): Promise<CommentResult> => {
+  const answer = async (ok: boolean, text: string): Promise<CommentResult> => {
+    // Each project that shares the repository serves the same comment, so a reply says whose it is.
+    const reply = project === undefined ? text : `Project **${safeMarkdown(project)}**\n\n${text}`;
     // The command stands whether or not its reply can be posted.
     await comment(client, repository, commenter.pullRequest, reply, operation).catch((error: unknown) => {
       connection.log.warn(`Could not post the reply. ${messageOf(error)}`);
@@ -73,7 +80,7 @@ export async function serveComment(
     if (parsed instanceof LockError) throw parsed;
     const { ok, paragraphs } = await obey(parsed, commandsOf(commenter), grammar);
     const warnings = commenter.warnings.map((warning) => `⚠️ ${safeMarkdown(warning)}`);
-    return await answer(ok, [...paragraphs, ...warnings].join("\n\n"));
+    return await answer(ok, [...paragraphs, ...describeMove(commenter), ...warnings].join("\n\n"));
   } catch (error) {
     if (!(error instanceof LockError)) throw error;
     const result = await answer(false, safeMarkdown(new Words(FLAGS).explain(error)));
@@ -92,7 +99,7 @@ function attempt<T>(parse: () => T): T | LockError {
 }
 
 async function obey(
-  { action, environment, reason, ttl }: LockCommand,
+  { action, environment, reason, ttl, until, label }: LockCommand,
   commands: Commands,
   grammar: Grammar,
 ): Promise<{ ok: boolean; paragraphs: string[] }> {
@@ -107,21 +114,30 @@ async function obey(
   if (action === "unlock") {
     const options = { message: reason };
     const hasEnded = await (environment === undefined
-      ? commands.unfreeze(options)
+      ? commands.unfreeze({ ...options, label })
       : commands.unlock(environment, options));
     const details = await commands.details(environment);
     const otherwise = details.locked ? "Nothing was unlocked." : "There was no such lock.";
     return report(true, [hasEnded ? "Unlocked." : otherwise], details);
   }
   try {
-    if (environment !== undefined) return reply(true, ["Locked."], [await commands.lock(environment, { reason, ttl })]);
-    const { freeze, running } = await commands.freeze({ reason, ttl });
+    if (environment !== undefined)
+      return reply(true, ["Locked."], [await commands.lock(environment, { reason, ttl, until })]);
+    const { freeze, running } = await commands.freeze({ reason, ttl, until, label });
     return reply(true, ["Locked."], [freeze, ...running]);
   } catch (error) {
     if (!hasCode(error, "LOCK_HELD")) throw error;
     const standing = standingOf(await commands.details(environment));
     return reply(false, [standing.length > 0 ? "Not locked." : "Not locked: another came first. Try again."], standing);
   }
+}
+
+function describeMove({ movedFrom }: Commenter): string[] {
+  if (!movedFrom) return [];
+  const { pullRequest, repository } = movedFrom;
+  const first =
+    repository === undefined ? `#${pullRequest}` : `pull request ${pullRequest} of ${safeMarkdown(repository)}`;
+  return [`The lock has moved here from ${first}. Closing this pull request frees it, and closing that one does not.`];
 }
 
 function describeFree({ environment }: DeployDetails): string {
@@ -142,13 +158,15 @@ function describeLock(lock: DeployLock, grammar: Grammar): string {
   ].join("\n");
 }
 
-function describeEnd({ environment = "--global", sticky, source }: DeployLock, { commands }: Grammar): string {
+function describeEnd({ environment, label, heldUntil, sticky, source }: DeployLock, { commands }: Grammar): string {
   if (source) return "Only branch-deploy can remove this lock.";
   if (!sticky) return `That hold ends with the deployment, and ${asCode(commands.unlock)} does not end it.`;
-  return `To remove it, comment ${asCode(`${commands.unlock} ${environment}`)}.`;
+  const target = environment ?? (label === undefined ? "--global" : `--global --label ${label}`);
+  const lead = heldUntil ? "It ends with that run. To remove it sooner" : "To remove it";
+  return `${lead}, comment ${asCode(`${commands.unlock} ${target}`)}.`;
 }
 
-/** Text to be copied. A backtick would end the code span. */
+/** Formats text that people will copy. A backtick or a line break in it would end the code span. */
 function asCode(text: string): string {
-  return text.includes("`") ? safeMarkdown(text) : `\`${text}\``;
+  return /[`\p{Cc}]/u.test(text) ? safeMarkdown(text) : `\`${text}\``;
 }

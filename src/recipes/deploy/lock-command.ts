@@ -1,9 +1,13 @@
+// Parses a comment such as `.lock staging --ttl 2h --reason load test`.
 import * as v from "valibot";
 import { parseDuration } from "../../support/duration.js";
-import { LockError } from "../../support/errors.js";
+import { hasCode, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import { excerpt } from "../../support/text.js";
+import { parseEndDate } from "./end-date.js";
+import { isEnvironment, isPattern, parseEnvironment, spellingsByPattern } from "./environments.js";
+import { freezeLabel } from "./options.js";
 
 export interface LockCommand {
   action: "lock" | "unlock" | "details";
@@ -13,10 +17,14 @@ export interface LockCommand {
   reason?: string;
   /** From `--ttl`: after how many milliseconds the lock lapses. */
   ttl?: number;
+  /** From `--until`: when the lock lapses. */
+  until?: Date;
+  /** From `--label`: which freeze is meant. Only with `global`. */
+  label?: string;
 }
 
 export interface LockCommandOptions {
-  /** The names that may be locked. */
+  /** The names that may be locked. In a pattern such as `staging-pr-*`, a `*` stands for any text without spaces. */
   environments: string[];
   /** For a command that names none. By default it is `production`, or the only environment. */
   defaultEnvironment?: string;
@@ -24,15 +32,24 @@ export interface LockCommandOptions {
   commands?: { lock?: string; unlock?: string; details?: string };
 }
 
+const ACTIONS = ["lock", "unlock", "details"] as const;
 const DETAILS_FLAGS = ["--details", "--info", "--d", "--i", "-d", "-i"];
-/** As in `1 day 2 hours 30 minutes`. */
-const LONGEST_TTL_WORDS = 6;
+/** The most words that a flag's value can have, as in `1 day 2 hours 30 minutes`. */
+const LONGEST_VALUE_WORDS = 6;
 
 // A phone turns two hyphens into a long dash, and a first letter into a capital.
 const LONG_DASH = /^[–—](?=\p{L})/u;
 const REASON = /\s(?:--|[–—])reason(?:=|\s|$)/i;
-/** A flag that ends a reason: `--global`, or `--ttl` with numbers and their units. */
-const LAST_FLAG = /(?<!\S)(?:--|[–—])(?:global|ttl(?:=|\s+)(?:[\d.]+\s*[a-z]+\s*)*[\d.]+\s*[a-z]*)$/i;
+/** The flags that count at the end of a reason, each with the form of its value. */
+const TRAILING_FLAGS = [
+  /global/,
+  /ttl(?:=|\s+)(?:[\d.]+\s*[a-z]+\s*)*[\d.]+\s*[a-z]*/,
+  /until(?:=|\s+)\S+(?: \d\d?:\d\d\S*(?: utc| [+-][\d:]+)?)?/,
+  /label(?:=|\s+)\S+/,
+];
+const LAST_FLAG = new RegExp(`(?<!\\S)(?:--|[–—])(?:${TRAILING_FLAGS.map(({ source }) => source).join("|")})$`, "i");
+/** The end of a command's line. A next line that begins with a flag continues the command, so the flag is not lost. */
+const END_OF_COMMAND = /\n(?![ \t]*--\p{L})/u;
 
 const Options = v.object({
   environments: input.labels,
@@ -57,19 +74,29 @@ export function parseGrammar(options: unknown): Grammar {
   return grammar;
 }
 
-/** @internal */
-export function parseEnvironment({ environments }: Grammar, given: unknown): string {
-  const name = typeof given === "string" ? given.trim() : "";
-  if (environments.includes(name)) return name;
-  const problem = name ? `"${excerpt(name, 80)}" is no known environment` : "No environment is named";
-  throw new LockError("INVALID_INPUT", `${problem}. Use one of ${environments.join(", ")}.`, {
-    key: name || undefined,
+/**
+ * Reads the option `commands` from a flag or an action's input: a JSON object, or pairs such as `lock: /lock`, separated
+ * by commas or lines. The values are validated with the other options.
+ * @internal
+ */
+export function parseCommandWords(text: string | undefined): LockCommandOptions["commands"] {
+  const Pairs = v.pipe(
+    input.list,
+    v.transform((items) => items.map((item) => /^(\w+)\s*[:=]\s*["']?(.*?)["']?$/.exec(item)?.slice(1) ?? [item])),
+    v.transform((pairs): unknown => Object.fromEntries(pairs)),
+  );
+  const Written = input.kind('words for lock, unlock or details, such as "lock: /lock, unlock: /unlock"', (value) => {
+    const read = v.safeParse(v.union([v.pipe(v.string(), v.parseJson()), Pairs]), value);
+    const words = v.safeParse(v.record(v.picklist(ACTIONS), input.label), read.output);
+    return words.success ? words.output : undefined;
   });
+  return input.parseArgument(v.optional(Written), text, "commands");
 }
 
 /**
- * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. All that follows
- * `--reason` is text, except a `--global` or `--ttl` at the very end.
+ * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. The first line is the command,
+ * and a sentence below it is ignored. All that follows `--reason` is text, except a `--global`, `--ttl`, `--until` or
+ * `--label` at the end of the first line or of the comment.
  *
  * @returns Undefined if the text does not begin with a command word.
  * @throws `INVALID_INPUT` for a command with an unknown environment or flag.
@@ -77,7 +104,17 @@ export function parseEnvironment({ environments }: Grammar, given: unknown): str
  */
 export function parseLockCommand(text: string, options: LockCommandOptions): LockCommand | undefined {
   const grammar = parseGrammar(options);
-  const body = input.parseInput(v.string("text"), text, "The comment").trim();
+  const body = input.parseInput(v.string("text"), text, "The comment").replaceAll("\r\n", "\n").trim();
+  try {
+    // The whole comment is tried first. Otherwise `.unlock` with `staging` on the next line would unlock production.
+    return readCommand(body, grammar);
+  } catch (error) {
+    if (!hasCode(error, "INVALID_INPUT")) throw error;
+    return readCommand(body.split(END_OF_COMMAND, 1).join(), grammar);
+  }
+}
+
+function readCommand(body: string, grammar: Grammar): LockCommand | undefined {
   const typed = actionOf(body, grammar);
   if (!typed) return undefined;
 
@@ -85,80 +122,101 @@ export function parseLockCommand(text: string, options: LockCommandOptions): Loc
   const { words, reason } = splitOffReason(body.slice(commandWord.length));
   const wantsDetails = typed !== "unlock" && words.some((word) => DETAILS_FLAGS.includes(word.toLowerCase()));
   const action = wantsDetails ? "details" : typed;
-  const { ttl, rest } = action === "lock" ? takeTtl(words) : { ttl: undefined, rest: words };
+  const { ttl, until } = action === "lock" ? takeEnd(words) : {};
+  const label = action === "details" ? undefined : takeLabel(words);
 
-  const flags = rest.filter((word) => word.startsWith("-")).map((flag) => flag.toLowerCase());
+  const flags = words.filter((word) => word.startsWith("-")).map((flag) => flag.toLowerCase());
   const unknown = flags.find((flag) => flag !== "--global" && !(wantsDetails && DETAILS_FLAGS.includes(flag)));
   if (unknown !== undefined) {
-    const advice = "Use --reason, --global, one --ttl to lock or, to look, --details";
+    const advice = "Use --reason, --global with any --label, one --ttl or --until to lock or, to look, --details";
     throw new LockError("INVALID_INPUT", `"${excerpt(unknown, 80)}" is no flag of this ${commandWord}. ${advice}.`);
   }
 
   const global = flags.includes("--global");
-  const named = rest.filter((word) => !word.startsWith("-")).join(" ");
+  const named = words.filter((word) => !word.startsWith("-")).join(" ");
   // Neither guess is safe: one leaves the other environments open, and the other lifts everyone's freeze.
   if (global && named) throw new LockError("INVALID_INPUT", `Give "${excerpt(named, 80)}" or --global, not both.`);
-  return defined({ action, environment: global ? undefined : environmentOf(named, grammar), global, reason, ttl });
+  if (label !== undefined && !global)
+    throw new LockError("INVALID_INPUT", "--label names a freeze, so it needs --global.");
+  const environment = global ? undefined : environmentOf(named, grammar);
+  return defined({ action, environment, global, reason, ttl, until, label });
 }
 
 function fold(text: string): string {
   return text.normalize().toLowerCase().replace(/\s+/g, " ");
 }
 
-/** The longest command word that the comment begins with. Of two that differ only in case, the one as typed. */
+/** The longest command word that the comment begins with. If two differ only in case, the exact one wins. */
 function actionOf(body: string, { commands }: Grammar): LockCommand["action"] | undefined {
-  const fitting = (["lock", "unlock", "details"] as const)
-    .filter((each) => {
-      const { length } = commands[each];
-      return fold(body.slice(0, length)) === fold(commands[each]) && !/\S/.test(body.charAt(length));
-    })
-    .sort((a, b) => commands[b].length - commands[a].length);
+  const fitting = ACTIONS.filter((each) => {
+    const { length } = commands[each];
+    return fold(body.slice(0, length)) === fold(commands[each]) && !/\S/.test(body.charAt(length));
+  }).sort((a, b) => commands[b].length - commands[a].length);
   const [longest] = fitting;
   return longest && (fitting.find((each) => commands[each] === body.slice(0, commands[longest].length)) ?? longest);
 }
 
-/** The reason as it was typed, and the words before it and the flags after it. */
+/** Separates the reason, as it was typed, from the command's other words. */
 function splitOffReason(text: string): { words: string[]; reason: string | undefined } {
   const marker = REASON.exec(text);
-  let reason = marker
-    ? text
-        .slice(marker.index + marker[0].length)
-        .replaceAll("\r\n", "\n")
-        .trim()
-    : "";
   const parts = [text.slice(0, marker?.index)];
-  for (let flag; (flag = LAST_FLAG.exec(reason));) {
-    parts.push(flag[0]);
-    reason = reason.slice(0, flag.index).trimEnd();
-  }
+  const withoutFlags = (given: string): string => {
+    let rest = given.trimEnd();
+    for (let flag; (flag = LAST_FLAG.exec(rest)); rest = rest.slice(0, flag.index).trimEnd()) parts.push(flag[0]);
+    return rest;
+  };
+  const whole = marker ? withoutFlags(text.slice(marker.index + marker[0].length).trim()) : "";
+  const reason = whole.replace(/^.*(?=\n)/, withoutFlags).trim();
   const words = parts
     .join(" ")
     .split(/\s+/)
     .filter(Boolean)
     .map((word) => word.replace(LONG_DASH, "--"));
-  return { words: words.flatMap((word) => word.split(/(?<=^--ttl)=/i)), reason: reason || undefined };
+  return { words: words.flatMap((word) => word.split(/(?<=^--(?:ttl|until|label))=/i)), reason: reason || undefined };
 }
 
-/** Takes `--ttl` out of the words, with as many of those after it as make a duration. */
-function takeTtl(words: string[]): { ttl: number | undefined; rest: string[] } {
-  const at = words.findIndex((word) => word.toLowerCase() === "--ttl");
-  if (at < 0) return { ttl: undefined, rest: words };
-  for (let count = LONGEST_TTL_WORDS; count > 0; count--) {
-    const ttl = parseDuration(words.slice(at + 1, at + 1 + count).join(" "));
-    if (ttl) return { ttl, rest: words.toSpliced(at, count + 1) };
+/** Removes a flag from `words`, along with as many of the next words as `parse` accepts. Returns the parsed value. */
+function takeValue<T>(
+  words: string[],
+  flag: string,
+  needs: string,
+  parse: (text: string) => T | undefined,
+): T | undefined {
+  const at = words.findIndex((word) => word.toLowerCase() === flag);
+  if (at < 0) return undefined;
+  for (let count = LONGEST_VALUE_WORDS; count > 0; count--) {
+    const value = parse(words.slice(at + 1, at + 1 + count).join(" "));
+    if (!value) continue;
+    words.splice(at, count + 1);
+    return value;
   }
-  throw new LockError("INVALID_INPUT", "--ttl needs a length of time with a unit, such as 2h or 30m.");
+  throw new LockError("INVALID_INPUT", `${flag} needs ${needs}.`);
+}
+
+function takeEnd(words: string[]): Pick<LockCommand, "ttl" | "until"> {
+  const ttl = takeValue(words, "--ttl", "a length of time with a unit, such as 2h or 30m", parseDuration);
+  const until = takeValue(words, "--until", "a date, such as 2030-01-07 or 2030-01-07T08:00+01:00", parseEndDate);
+  return { ttl, until: until === undefined ? undefined : new Date(until) };
+}
+
+function takeLabel(words: string[]): string | undefined {
+  return takeValue(words, "--label", "one word, such as incident", (text) =>
+    v.is(freezeLabel, text) ? text : undefined,
+  );
 }
 
 /** The exact name, or else the only one that differs from it just in case or spacing. */
 function environmentOf(named: string, grammar: Grammar): string {
   const { environments, defaultEnvironment } = grammar;
   if (!named) {
-    const usual = environments.length === 1 ? environments[0] : environments.find((name) => name === "production");
+    const usual = environments.find((name) => name === "production" || (environments.length === 1 && !isPattern(name)));
     return parseEnvironment(grammar, defaultEnvironment ?? usual);
   }
+  // A listed name comes before a pattern. Otherwise `*` would take "Staging" for an environment beside "staging".
   if (environments.includes(named)) return named;
-  const alike = environments.filter((name) => fold(name) === fold(named));
+  let alike = environments.filter((name) => fold(name) === fold(named));
+  if (alike.length === 0 && !isEnvironment(environments, named))
+    alike = [...new Set(spellingsByPattern(environments, named))];
   if (alike.length > 1)
     throw new LockError("INVALID_INPUT", `"${excerpt(named, 80)}" could be ${alike.join(" or ")}. Spell it exactly.`);
   return parseEnvironment(grammar, alike[0] ?? named);

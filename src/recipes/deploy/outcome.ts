@@ -13,7 +13,13 @@ import type { DeployState } from "./record.js";
 import { endOwnHold } from "./rules.js";
 
 /** What is being deployed, where, and in which repository that is recorded. */
-export type Deployed = { repository: string; environment: string; sha: string; task?: string | undefined };
+export type Deployed = {
+  repository: string;
+  environment: string;
+  sha: string;
+  task?: string | undefined;
+  environmentUrl?: string | undefined;
+};
 
 /** Only a success makes a commit the active one in its environment. */
 const STATUSES: Record<Outcome, DeploymentStatus> = {
@@ -44,13 +50,21 @@ export async function recordDeployment(
   connection.log.info(`Recorded the ${deployment} as ${state}.`);
 }
 
-/** Ends deployments that a step of this job has started. Returns whether any hold was ended. */
-export async function endNoted(noted: Noted<DeployState>[], jobStatus: string | undefined): Promise<boolean> {
+/**
+ * Ends deployments that a step of this job has started. Returns whether any hold was ended. An `environmentUrl`
+ * replaces the one that was given at the start.
+ */
+export async function endNoted(
+  noted: Noted<DeployState>[],
+  jobStatus: string | undefined,
+  environmentUrl?: string,
+): Promise<boolean> {
   const endedAt = monotonicNow();
   const record = async ({ ledger, pending, operation }: Noted<DeployState>): Promise<void> => {
     if (!pending.note) return;
     const outcome = outcomeOfJob(jobStatus, operation.log, "the deployment is recorded as an error");
-    await recordDeployment(ledger, pending.id, pending.note as Deployed, { outcome, endedAt }, operation.signal);
+    const deployed = { ...(pending.note as Deployed), ...(environmentUrl && { environmentUrl }) };
+    await recordDeployment(ledger, pending.id, deployed, { outcome, endedAt }, operation.signal);
     // If the release fails now, the post step tries it again, and must not record a second outcome.
     ledger.connection.journal.share({ ...pending, note: undefined });
   };

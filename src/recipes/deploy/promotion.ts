@@ -1,8 +1,10 @@
 // What a deployment has to do with GitHub's records: the order to check before it, and what to record after it.
 import type { Connection } from "../../engine/connect.js";
 import { wordedError } from "../../support/errors.js";
+import type { Log } from "../../support/logger.js";
 import type { Wording } from "../../support/wording.js";
 import { judgeOrder, type OrderCheck } from "../deployments/order.js";
+import type { DeploymentSettings } from "./options.js";
 import type { Deployed } from "./outcome.js";
 
 export interface Promotion {
@@ -12,17 +14,17 @@ export interface Promotion {
   deployed: Deployed | undefined;
 }
 
-/** Deployments and branch-deploy's locks are the project's, wherever its locks are kept. */
+/** The repository that has the deployment records and branch-deploy's locks. The locks may be kept in another. */
 export function projectOf(connection: Connection): string {
   return connection.caller.run?.repository ?? connection.github().repository;
 }
 
-/** Throws what is wrong with the options now, since that is better known before anything is held. */
+/** Throws for a missing commit or token at once, before anything is held. */
 export function promotionOf(
   connection: Connection,
   environment: string,
   { order, task }: { order?: string[] | undefined; task?: string | undefined },
-  { sha, rollback, record }: { sha?: string | undefined; rollback?: boolean | undefined; record?: boolean | undefined },
+  { sha, rollback, record, environmentUrl }: DeploymentSettings,
 ): Promotion {
   const commitFor = (option: string): string => {
     connection.github();
@@ -31,11 +33,20 @@ export function promotionOf(
       `${words.subject(option)} needs the commit, and ${words.name("sha")} is missing.`;
     throw wordedError("INVALID_INPUT", wording, { key: environment, option: "sha" });
   };
+  if (environmentUrl && !record) warnOfUnusedUrl(connection.log);
   const step = order && !rollback && order[0] !== environment && { order, environment, sha: commitFor("order"), task };
   return {
     checkOrder: async () => (step ? checkOrder(connection, step) : undefined),
-    deployed: record ? { sha: commitFor("record"), repository: projectOf(connection), environment, task } : undefined,
+    deployed: record
+      ? { sha: commitFor("record"), repository: projectOf(connection), environment, task, environmentUrl }
+      : undefined,
   };
+}
+
+export function warnOfUnusedUrl(log: Log): void {
+  log.warn(
+    (words) => `${words.subject("environmentUrl")} is ignored, since the deployment has no ${words.name("record")}.`,
+  );
 }
 
 /** Rejects with `OUT_OF_ORDER` unless the commit is active in every earlier environment. */

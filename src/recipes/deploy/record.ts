@@ -1,22 +1,30 @@
-// The record of the deploy locks. The freeze and every environment share it, so one swap decides on them all.
+// The record of the deploy locks. The freezes and all environments share it, so one compare-and-swap decides on them all.
 import * as v from "valibot";
 import { timeOf } from "../../engine/record/holds.js";
 import { STORED, UNUSED, type Hold, type State, type Waiter } from "../../engine/record/state.js";
 import { Integer } from "../../support/commit-message.js";
 import { codecOf } from "../envelope.js";
 
-/** A sticky lock, a running deployment or, with no environment, the freeze. */
+/** What a hold or a waiter asks for: a lock, a deployment or, with no environment, a freeze. */
 export interface DeployMode {
-  owner: string;
+  /** Absent for a freeze with a label, which belongs to nobody. */
+  owner?: string | undefined;
   environment?: string | undefined;
+  /** True for a lock or a freeze, and false for a deployment. */
   sticky: boolean;
+  label?: string | undefined;
+  /** Set on a lock that admits only the run at `runUrl`, whoever its owner is. */
+  forRun?: boolean | undefined;
+  runUrl?: string | undefined;
+  /** Set on a deployment that may pass the freezes. Only a waiter stores it. */
+  override?: boolean | undefined;
+  source?: "branch-deploy" | undefined;
 }
 
-export interface DeployHold extends Omit<Hold, "owner">, DeployMode {
+export interface DeployHold extends Hold, DeployMode {
   id: string;
   /** The repository of `pullRequest`. */
   repository?: string | undefined;
-  source?: "branch-deploy" | undefined;
 }
 
 export interface DeployState extends State {
@@ -26,24 +34,39 @@ export interface DeployState extends State {
 
 const TAKING = ["lock", "freeze", "deploy"];
 
-const mode = { owner: v.string(), environment: v.optional(v.string()), sticky: v.boolean() };
+const text = v.optional(v.string());
+const flag = v.optional(v.boolean());
+const mode = { owner: v.string(), environment: text, sticky: v.boolean(), label: text };
 
-const Stored = v.object({
-  held: v.array(
-    v.looseObject({
-      ...STORED.hold,
-      ...mode,
-      repository: v.optional(v.string()),
-      source: v.optional(v.literal("branch-deploy")),
-    }),
-  ),
-  fencingToken: v.optional(Integer),
+const StoredHold = v.looseObject({
+  ...STORED.hold,
+  ...mode,
+  runOwner: text,
+  repository: text,
+  source: v.optional(v.literal("branch-deploy")),
 });
+type StoredHold = v.InferOutput<typeof StoredHold>;
+
+const Stored = v.object({ held: v.array(StoredHold), fencingToken: v.optional(Integer) });
+
+/**
+ * Older releases know one rule: a lock or a freeze admits its `owner`. So a hold that must not admit its owner is stored
+ * under a stand-in. The stand-in ends with a space, and every release trims a caller's owner, so no caller can match it.
+ */
+function toStored({ forRun, ...hold }: DeployHold): object {
+  if (hold.label !== undefined) return { ...hold, owner: `the ${hold.label} freeze ` };
+  return forRun ? { ...hold, owner: "one run only ", runOwner: hold.owner } : hold;
+}
+
+function fromStored({ runOwner, ...hold }: StoredHold): DeployHold {
+  if (hold.label !== undefined) return { ...hold, owner: undefined };
+  return runOwner === undefined ? hold : { ...hold, owner: runOwner, forRun: true };
+}
 
 export const codec = codecOf<DeployState, v.InferOutput<typeof Stored>>({
   name: "deploy",
   schema: Stored,
-  waiter: mode,
+  waiter: { ...mode, forRun: flag, override: flag },
   // This leaves room for two holds with the longest reason.
   lineBytes: 40 * 1024,
   adding: [...TAKING, "wait"],
@@ -53,7 +76,7 @@ export const codec = codecOf<DeployState, v.InferOutput<typeof Stored>>({
       const field = hold.repeatedAt === undefined ? "acquiredAt" : "repeatedAt";
       return hold.id === id && TAKING.includes(event) ? { ...hold, [field]: timeOf(commit, hold[field] ?? 0) } : hold;
     };
-    return { ...UNUSED, holders: held.map(dated), fencingToken };
+    return { ...UNUSED, holders: held.map(fromStored).map(dated), fencingToken };
   },
-  write: ({ holders, fencingToken }) => ({ held: holders, fencingToken }),
+  write: ({ holders, fencingToken }) => ({ held: holders.map(toStored), fencingToken }),
 });

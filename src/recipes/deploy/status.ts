@@ -5,11 +5,16 @@ import { defined } from "../../support/objects.js";
 import { formatTime } from "../../support/time.js";
 import type { DeployHold } from "./record.js";
 
-/** A sticky lock, a freeze or a running deployment. */
+/** A lock, a freeze or a running deployment. */
 export interface DeployLock {
-  /** Absent for the freeze. */
+  /** Absent for a freeze. */
   environment?: string;
+  /** Empty for a freeze with a label, which belongs to nobody. */
   owner: string;
+  /** A freeze's label, by which it is lifted. */
+  label?: string;
+  /** Set on a lock that admits only the run at `runUrl`, and ends with that run. */
+  heldUntil?: "run";
   /** Who took it for that owner. */
   actor: string;
   reason: string;
@@ -20,7 +25,7 @@ export interface DeployLock {
   pullRequest?: number;
   /** Set where it is a `lock.json` lock, which only branch-deploy can remove. */
   source?: "branch-deploy";
-  /** When it lapses, where it was given a `ttl`. */
+  /** When it lapses, if it was given a `ttl` or an `until`. */
   expiresAt?: Date;
   /** Why a `lock.json` cannot be read. Such a lock has no owner and no time, and keeps everyone out. */
   problem?: string;
@@ -31,20 +36,27 @@ export interface DeployDetails {
   /** Absent where only the freeze was asked about. */
   environment?: string;
   locked: boolean;
+  /** The oldest of `freezes`. */
   freeze?: DeployLock;
+  /** Every freeze that stands. Absent if none does. */
+  freezes?: DeployLock[];
+  /** If a run has locked the environment beside its owner's own lock, this is the run's, which admits fewer. */
   lock?: DeployLock;
   deployment?: DeployLock;
 }
 
 /** @internal */
 export function detailsOf(environment: string | undefined, held: DeployHold[]): DeployDetails {
-  const find = (where: string | undefined, sticky: boolean): DeployLock | undefined => {
-    const found = held.find((each) => each.environment === where && each.sticky === sticky);
-    return found && deployLockOf(found);
-  };
-  const freeze = find(undefined, true);
-  const [lock, deployment] = environment === undefined ? [] : [find(environment, true), find(environment, false)];
-  return defined({ environment, locked: (freeze ?? lock ?? deployment) !== undefined, freeze, lock, deployment });
+  const all = held.map(deployLockOf);
+  const freezes = all
+    .filter((each) => each.environment === undefined)
+    // This record's own freezes come before branch-deploy's.
+    .sort((a, b) => Number(!!a.source) - Number(!!b.source) || a.acquiredAt.getTime() - b.acquiredAt.getTime());
+  const here = environment === undefined ? [] : all.filter((each) => each.environment === environment);
+  const lock = here.find(({ heldUntil }) => heldUntil) ?? here.find(({ sticky }) => sticky);
+  const [[freeze], deployment] = [freezes, here.find(({ sticky }) => !sticky)];
+  const locked = (freeze ?? lock ?? deployment) !== undefined;
+  return defined({ environment, locked, freeze, freezes: freeze && freezes, lock, deployment });
 }
 
 /** @internal */
@@ -52,7 +64,9 @@ export function deployLockOf(hold: DeployHold): DeployLock {
   const { environment, owner, actor, message, acquiredAt = 0, expiresAt, sticky, runUrl, pullRequest, source } = hold;
   return defined({
     environment,
-    owner,
+    owner: owner ?? "",
+    label: hold.label,
+    heldUntil: hold.forRun ? ("run" as const) : undefined,
     actor,
     reason: message,
     acquiredAt: new Date(acquiredAt),
@@ -70,7 +84,7 @@ function isUnreadable({ source, acquiredAt }: DeployHold): boolean {
   return source !== undefined && acquiredAt === undefined;
 }
 
-/** Tells a time from now, such as `5 min ago`. */
+/** Formats a time relative to now, such as `5 min ago`. */
 type Relative = (time: Date) => string;
 
 /**
@@ -78,13 +92,24 @@ type Relative = (time: Date) => string;
  * @internal
  */
 export function byWhom(lock: DeployLock, show = (text: string): string => text, when?: Relative): string {
-  const { owner, acquiredAt, expiresAt, sticky, source, problem } = lock;
+  const { owner, actor, acquiredAt, expiresAt, sticky, source, problem } = lock;
   if (problem !== undefined) return `in branch-deploy, where ${show(problem)}`;
   // A deployment's own ttl is renewed, so it says nothing of its end.
   const end = sticky ? expiresAt : undefined;
-  const who = `by ${show(owner)}${source ? " in branch-deploy" : ""}`;
+  const who = `${purposeOf(lock, show)}by ${show(owner || actor)}${source ? " in branch-deploy" : ""}`;
   if (when) return `${who}, ${when(acquiredAt)}${end ? `, and lapses ${when(end)}` : ""}`;
   return `${who} since ${formatTime(acquiredAt)}${end ? `, until ${formatTime(end)}` : ""}`;
+}
+
+/** Such as `for "incident" `, where a lock or a freeze does not admit the person who took it. Otherwise empty. */
+function purposeOf({ label, heldUntil }: DeployLock, show = (text: string): string => text): string {
+  if (label !== undefined) return `for "${show(label)}" `;
+  return heldUntil ? "for one run " : "";
+}
+
+/** @internal */
+export function freezeName({ label }: DeployHold): string {
+  return label === undefined ? "the freeze" : `the "${label}" freeze`;
 }
 
 /**
@@ -97,18 +122,18 @@ export function describeDeployLock(lock: DeployLock, when?: Relative): string {
 }
 
 /**
- * Says whom an unlock or an unfreeze put out.
+ * Says whose hold an unlock or an unfreeze has removed.
  * @internal
  */
 export function describeRemoval(hold: DeployHold): string {
   const { environment, sticky } = hold;
-  const what = environment === undefined ? "Lifted the freeze" : `Unlocked "${environment}"`;
+  const what = environment === undefined ? `Lifted ${freezeName(hold)}` : `Unlocked "${environment}"`;
   return `${what}, which was ${sticky ? "held" : "being deployed"} by ${describeHolders([holderOf(hold)])}.`;
 }
 
 /** @internal */
-export function standingOf({ freeze, lock, deployment }: DeployDetails): DeployLock[] {
-  return [freeze, lock, deployment].filter((each) => each !== undefined);
+export function standingOf({ freezes = [], lock, deployment }: DeployDetails): DeployLock[] {
+  return [...freezes, lock, deployment].filter((each) => each !== undefined);
 }
 
 /** @internal */
@@ -120,7 +145,7 @@ export function describeObstacles(obstacles: DeployHold[]): string {
         : `"${held.environment}" is ${held.sticky ? "locked" : "being deployed"}`;
     if (isUnreadable(held)) return `${what} ${byWhom(deployLockOf(held))}`;
     const until = held.sticky && held.expiresAt ? ` until ${formatTime(new Date(held.expiresAt))}` : "";
-    return `${what}${until}${held.source ? " in branch-deploy" : ""} by ${describeHolders([holderOf(held)])}`;
+    return `${what}${until}${held.source ? " in branch-deploy" : ""} ${purposeOf(deployLockOf(held))}by ${describeHolders([holderOf(held)])}`;
   });
   return described.join(". ");
 }

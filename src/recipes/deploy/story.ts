@@ -5,22 +5,23 @@ import { releaseByForce, type Story } from "../../engine/record/story.js";
 import { defined } from "../../support/objects.js";
 import type { DeployHold, DeployState } from "./record.js";
 
-const DEFAULT_NAME = "locks";
+export const DEFAULT_NAME = "locks";
 
 const Details = v.object({ removed: v.array(v.object({ environment: v.optional(v.string()), sticky: v.boolean() })) });
 
 export const story: Story<DeployState> = {
   record: (key) => ({ kind: "deploy", key }),
   hasManyNames: true,
-  about: ({ environment, sticky }, _, name) =>
+  about: ({ environment, sticky, label }, _, name) =>
     defined({
       kind: environment === undefined ? "freeze" : sticky ? "environment" : "deployment",
       key: environment ?? "all",
+      item: label,
       project: name === DEFAULT_NAME ? undefined : name,
     }),
-  // A lock that its owner repeats gets a new id, and keeps its time.
-  identify: ({ id, sticky, environment, owner, acquiredAt }) =>
-    sticky ? JSON.stringify([environment, owner, acquiredAt]) : id,
+  // A repeated lock or freeze gets a new id. It keeps its start time, so that is what identifies it.
+  identify: ({ id, sticky, environment, owner, label, forRun, acquiredAt }) =>
+    sticky ? JSON.stringify([environment, owner, label, forRun, acquiredAt]) : id,
   isWhole: () => true,
 
   releaseOf(hold, { change }) {
@@ -32,7 +33,7 @@ export const story: Story<DeployState> = {
   },
 };
 
-/** Anyone may remove a sticky lock. It is the holder who does if it is the same person, or the lock's pull request. */
+/** Anyone may remove a lock. The removal counts as the holder's own if it comes from the same person or pull request. */
 function speaksFor({ actor, message, pullRequest }: Who, hold: DeployHold): boolean {
   const closed = /^Pull request (\d+) was closed\.$/.exec(message)?.[1];
   if (closed !== undefined && (hold.owner === `pr:${closed}` || hold.pullRequest === Number(closed))) return true;

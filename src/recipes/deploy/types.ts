@@ -1,4 +1,4 @@
-// The public interface of the deploy locks. `api.ts` implements it.
+// The public interface of the deploy locks. `api.ts` puts its implementation together.
 import type { ConnectionOptions } from "../../engine/connect.js";
 import type { Lock } from "../../engine/hold/lease.js";
 import type { PostStepOptions } from "../../engine/hold/post-step.js";
@@ -23,14 +23,33 @@ export interface DeployLocksOptions extends ConnectionOptions, LockCommandOption
 }
 
 export interface DeployLockOptions extends Pick<AcquireOptions, "wait" | "signal" | "pollInterval"> {
-  /** The default is the actor. */
+  /** The default is whoever started this attempt of the run, or elsewhere the actor. */
   owner?: string;
   reason?: string;
-  /** It lapses after this long. Locking again replaces that: with a new `ttl` from then on, or without one for good. */
+  /** The hold lapses after this long. Locking again sets a new end, or with no `ttl` and no `until` removes the end. */
   ttl?: Duration;
 }
 
+export interface EnvironmentLockOptions extends DeployLockOptions {
+  /**
+   * The lock lapses at this date. Text is ISO 8601, in UTC unless it has an offset. A date with no time of day means the
+   * end of that day.
+   */
+  until?: Date | string;
+  /** With `"run"`, the lock admits only this workflow run's deployments, and ends with the run. */
+  heldUntil?: "released" | "run";
+  /** Closing this pull request frees the lock. The default is the run's. */
+  pullRequest?: number;
+}
+
+export interface FreezeOptions extends DeployLockOptions, Pick<EnvironmentLockOptions, "until"> {
+  /** One word, such as `incident`. A freeze with a label has no owner, admits nobody, and stands beside other freezes. */
+  label?: string;
+}
+
 export interface DeploymentOptions extends DeployLockOptions, Pick<AcquireOptions, "ttl" | "heldUntil"> {
+  /** A reason to pass the freezes, which the log and the audit show. It passes nothing else. An empty one does nothing. */
+  override?: string;
   /** The commit, which `order` needs. */
   sha?: string;
   /** Skips the check of `order`. */
@@ -38,24 +57,29 @@ export interface DeploymentOptions extends DeployLockOptions, Pick<AcquireOption
   /** Records the outcome for `sha` in GitHub's deployments, before the release. It is no success if `signal` has
    * aborted by the end of the work. Needs `deployments: write`. */
   record?: boolean;
+  /** With `record`: where the deployment can be seen. */
+  environmentUrl?: string;
 }
 
 /** Locks on environments, by owner. Those who wait for one are served in order of arrival. */
 export interface DeployLocks {
   /** Reserves an environment for its owner until it is unlocked. The owner may repeat it. */
-  lock(environment: string, options?: DeployLockOptions & { pullRequest?: number }): Promise<DeployLock>;
-  /** Removes anyone's sticky lock, and records who did. Only `force` ends a running deployment's hold too. */
-  unlock(environment: string, options?: { message?: string; force?: boolean }): Promise<boolean>;
-  /** Without an environment it reports only the freeze. */
+  lock(environment: string, options?: EnvironmentLockOptions): Promise<DeployLock>;
+  /**
+   * Removes the lock, and records who did. With `owner` it removes only that owner's lock, and otherwise anyone's. Only
+   * `force` ends a running deployment's hold too.
+   */
+  unlock(environment: string, options?: { message?: string; owner?: string; force?: boolean }): Promise<boolean>;
+  /** What stands on an environment. Without an environment it reports only the freezes. */
   details(environment?: string): Promise<DeployDetails>;
   /**
-   * Once this has returned, no other owner's deployment is admitted. `running` has theirs that began before.
-   * With `wait` it waits for those too; if that ends in `LOCK_TIMEOUT`, the freeze stays.
+   * Once this has returned, the freeze keeps deployments out. `running` has those that it came too late to stop.
+   * With `wait` the call waits for them to end. If that wait ends in `LOCK_TIMEOUT`, the freeze stays.
    */
-  freeze(options?: DeployLockOptions): Promise<{ freeze: DeployLock; running: DeployLock[] }>;
-  /** Lifts anyone's freeze, and records who did. */
-  unfreeze(options?: { message?: string }): Promise<boolean>;
-  /** Holds the environment while `deploy` runs, as {@link Locks.withLock} holds a key. A sticky lock stays. */
+  freeze(options?: FreezeOptions): Promise<{ freeze: DeployLock; running: DeployLock[] }>;
+  /** Lifts the freeze with this `label`, or else the plain freeze, whoever set it. Records who did. */
+  unfreeze(options?: { message?: string; label?: string }): Promise<boolean>;
+  /** Holds the environment while `deploy` runs, as {@link Locks.withLock} holds a key. The owner's lock stays. */
   withDeployment<T>(environment: string, deploy: (lock: Lock) => T | Promise<T>): Promise<T>;
   /** The same, with options. */
   withDeployment<T>(
@@ -69,10 +93,10 @@ export interface DeployLocks {
    * In that step or a later one of the job: does at once for one environment what {@link postUnlock} would do. A job
    * needs this before it deploys to the next environment of an `order`. Returns whether it ended a hold.
    */
-  finishDeployment(environment: string, options?: PostStepOptions): Promise<boolean>;
-  /** In its post step: records the deployment if that was asked for, and releases. Answers whether it ended a hold. */
+  finishDeployment(environment: string, options?: PostStepOptions & { environmentUrl?: string }): Promise<boolean>;
+  /** In its post step: records the deployment if that was asked for, and releases. Returns whether it ended a hold. */
   postUnlock(options?: PostStepOptions): Promise<boolean>;
-  /** Removes the sticky locks taken from a pull request or owned by `pr:<number>`. Answers their environments. */
+  /** Removes the locks taken from a pull request or owned by `pr:<number>`. Returns their environments. */
   releasePullRequest(number: number): Promise<string[]>;
   /** Serves an `issue_comment` event, by default the run's own, and replies. Undefined if it holds no command. */
   handleComment(event?: unknown): Promise<CommentResult | undefined>;
