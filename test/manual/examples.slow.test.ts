@@ -109,7 +109,8 @@ describe("in a workflow, against the stand-in", () => {
     if (/mode: lock|deploy\.sh|terraform apply/.test(code)) expect(holds).not.toEqual([]);
     // Only the example that leaves out its later jobs leaves its hold to the run's end.
     const ending = code.includes("follow, as above") ? "run-ended" : "holder";
-    expect(holds.filter(({ endedBy }) => endedBy !== ending)).toEqual([]);
+    const endingOf = ({ kind }) => (kind === "environment" && code.includes("held_until: run") ? "run-ended" : ending);
+    expect(holds.filter((hold) => hold.endedBy !== endingOf(hold))).toEqual([]);
   });
 });
 
