@@ -157,14 +157,16 @@ export class Client implements Process {
   /** Calls `create` as in an action's main step, and has `post` run as its post step, with what `create` makes there. */
   asAction<T>(create: (client: Client) => T, post: (made: T, client: Client) => Promise<unknown>) {
     const file = `state-${this.name}`;
-    writeFileSync(file, "");
+    const GITHUB_ENV = `env-${this.name}`;
+    for (const path of [file, GITHUB_ENV]) writeFileSync(path, "");
     this.postStep = (client) => {
       this.world.count("post steps");
       const saved = Object.entries(readEntries(file)).map(([name, value]) => [`STATE_${name}`, value]);
-      const made = () => withVariables(Object.fromEntries(saved), () => create(client));
+      const variables = () => ({ ...Object.fromEntries(saved), ...readEntries(GITHUB_ENV), GITHUB_ENV });
+      const made = () => withVariables(variables(), () => create(client));
       return client.insist(() => post(made(), client));
     };
-    return withVariables({ GITHUB_STATE: file }, () => create(this));
+    return withVariables({ GITHUB_STATE: file, GITHUB_ENV }, () => create(this));
   }
 
   note(line: string) {

@@ -77,7 +77,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /recorded as failure: its work did complete/,
   ],
   "a hold that is found gone is taken to have outlasted the work": [
-    ["src/engine/hold/guard.ts", "loss ? cameAfter(ledger, loss, endedAt) : monotonicNow() >= deadline", "true"],
+    ["src/engine/hold/guard.ts", "loss ? coveredWork(ledger, loss, endedAt) : monotonicNow() >= deadline", "true"],
     /success under a lost hold/,
   ],
   "a second job gets a running turn": [

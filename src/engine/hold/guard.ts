@@ -6,7 +6,7 @@ import { HOUR, monotonicNow } from "../../support/time.js";
 import type { State } from "../record/state.js";
 import type { Lease, Lock } from "./lease.js";
 import { findLoss } from "./loss.js";
-import { cameAfter, outcomeOf, type Outcome } from "./outcome.js";
+import { coveredWork, outcomeOf, type Outcome } from "./outcome.js";
 import { warnOfFailedRelease } from "./release.js";
 
 export interface Guarding {
@@ -70,7 +70,7 @@ async function releaseAfterWork<S extends State>(lease: Lease<S>, endedAt: numbe
   if (hasEnded || wasReleasedByWork) return;
   // Where the history does not tell, a ttl that has run out during a slow release is the likely cause.
   const loss = await findLoss(ledger, id, operation);
-  if (loss ? cameAfter(ledger, loss, endedAt) : monotonicNow() >= deadline) return;
+  if (loss ? coveredWork(ledger, loss, endedAt) : monotonicNow() >= deadline) return;
   const message = `The hold on "${key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
   throw new LockError("LOCK_LOST", message, { key });
 }

@@ -48,7 +48,7 @@ export async function confirmOutcome<S extends State>(
   const check = (): Promise<boolean> =>
     ledger.update(operation, ({ state }) => ({ result: findHold(state, id) !== undefined }));
   try {
-    // A release retries both its read and its write through an outage. A second try gives this check as much time.
+    // An outage can end just after the check has given up, and the outcome would then be recorded unchecked. So try twice.
     if (await check().catch(check)) return { outcome };
   } catch (error) {
     // Trouble with the check says nothing about the work, so it must not change the outcome.
@@ -59,10 +59,14 @@ export async function confirmOutcome<S extends State>(
     return { outcome };
   }
   const loss = await findLoss(ledger, id, operation);
-  return { outcome: loss && cameAfter(ledger, loss, endedAt) ? outcome : "lost", loss };
+  return { outcome: loss && coveredWork(ledger, loss, endedAt) ? outcome : "lost", loss };
 }
 
-/** Whether the hold was lost only after the monotonic time `endedAt`. A second's doubt counts against the hold. */
-export function cameAfter<S extends State>(ledger: Ledger<S>, loss: Loss, endedAt: number): boolean {
-  return loss.at >= ledger.branch.now().latest - (monotonicNow() - endedAt) + SECOND;
+/**
+ * Whether a hold was lost only after its work had ended, at the monotonic time `endedAt`. Commits are dated to the
+ * second, and that doubt counts against the hold.
+ */
+export function coveredWork<S extends State>(ledger: Ledger<S>, loss: Loss, endedAt: number): boolean {
+  const workEnd = ledger.branch.now().latest - (monotonicNow() - endedAt);
+  return loss.at >= workEnd + SECOND;
 }

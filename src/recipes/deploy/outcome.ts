@@ -64,9 +64,9 @@ export async function endNoted(
     if (!pending.note) return;
     const outcome = outcomeOfJob(jobStatus, operation.log, "the deployment is recorded as an error");
     const deployed = { ...(pending.note as Deployed), ...(environmentUrl && { environmentUrl }) };
-    await recordDeployment(ledger, pending.id, deployed, { outcome, endedAt }, operation.signal);
-    // If the release fails now, the post step tries it again, and must not record a second outcome.
+    // There is one try at recording. If the release fails too, the post step repeats only that.
     ledger.connection.journal.share({ ...pending, note: undefined });
+    await recordDeployment(ledger, pending.id, deployed, { outcome, endedAt }, operation.signal);
   };
   const release = (): Promise<unknown[]> =>
     releaseNoted(noted, ({ ledger, pending: { id }, operation }) =>
