@@ -159,5 +159,7 @@ export const CROWDS = {
   "100 turns of 30 s within 10 s": { way: "turns", jobs: 100, arrivalMs: 10 * SECOND, holdMs: 30 * SECOND },
   "A key for 20, 60 jobs of 5 min": spaced(60, 5 * MINUTE, { places: 20 }),
   "A pool of 10, 30 jobs of 2 min": spaced(30, 2 * MINUTE, { way: "pool", places: 10 }),
+  "100 turns of 20 s at once": { way: "turns", jobs: 100, arrivalMs: 400, holdMs: 20 * SECOND },
+  "A queue, 40 jobs of 20 s at once": { way: "queue", jobs: 40, arrivalMs: 400, holdMs: 20 * SECOND },
   "A pool of 20, 60 jobs of 5 min": spaced(60, 5 * MINUTE, { way: "pool", places: 20 }),
 };
