@@ -6,12 +6,13 @@ export interface Batch {
   from: number;
   seeds: number;
   isTraced?: boolean;
-  stopsAtFailure?: boolean;
+  /** A pattern. The batch ends with the first seed that has such a violation. */
+  stopsAt?: string;
 }
 
-const { from, seeds, isTraced, stopsAtFailure }: Batch = JSON.parse(process.argv[2]);
+const { from, seeds, isTraced, stopsAt }: Batch = JSON.parse(process.argv[2]);
 const found = { failures: [], counts: {}, lastCommits: [], trace: [] };
-for (let seed = from; seed < from + seeds && !(stopsAtFailure && found.failures.length > 0); seed++) {
+for (let seed = from; seed < from + seeds; seed++) {
   const { violations, counts, lastCommit } = await simulate(
     seed,
     isTraced ? (line) => found.trace.push(line) : undefined,
@@ -19,5 +20,6 @@ for (let seed = from; seed < from + seeds && !(stopsAtFailure && found.failures.
   if (violations.length > 0) found.failures.push({ seed, violations });
   for (const name in counts) found.counts[name] = (found.counts[name] ?? 0) + counts[name];
   found.lastCommits.push(lastCommit);
+  if (stopsAt && violations.some((each) => new RegExp(stopsAt).test(each))) break;
 }
 console.log(JSON.stringify(found));

@@ -75,6 +75,7 @@ export class Client implements Process {
   mayOutlastAttempt = false;
   /** It was warned that it could not check its hold after some work. */
   couldNotCheck = false;
+  #controller: AbortController;
   pausedUntil = 0;
   pause: [number, number] | undefined;
   /** Runs in a process of its own once this one has ended, however it did. */
@@ -180,7 +181,15 @@ export class Client implements Process {
     if (weather.aborts && this.world.isFaulty && random.chance(0.3)) {
       clock.after(random.between(0, 1 << random.between(6, 13)), () => controller.abort(ABORTED), this);
     }
+    this.#controller = controller;
     return controller.signal;
+  }
+
+  /** At times aborts the newest signal soon, so that work which has begun is told to stop. */
+  maybeStopWork() {
+    const { random, weather, clock, isFaulty } = this.world;
+    if (weather.aborts && isFaulty && random.chance(0.3))
+      clock.after(random.between(0, 2000), () => this.#controller.abort(ABORTED), this);
   }
 
   /** Whether this run's faults account for the error. */

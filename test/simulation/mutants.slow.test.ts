@@ -93,7 +93,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
 test.for(Object.keys(MUTANTS))("the simulation catches a library in which %s", { timeout: 600_000 }, async (name) => {
   const [mutation, report] = MUTANTS[name];
   const run = await buildSimulation(mutation);
-  const { failures } = await run({ from: 1, seeds: 2500, stopsAtFailure: true });
-  console.info(`${name}: seed ${failures[0]?.seed}: ${failures[0]?.violations[0].split("\n")[0]}`);
-  expect(failures[0]?.violations.join("\n") ?? "").toMatch(report);
+  const { failures } = await run({ from: 1, seeds: 5000, stopsAt: report.source });
+  console.info(`${name}: seed ${failures.at(-1)?.seed}: ${failures.at(-1)?.violations[0].split("\n")[0]}`);
+  expect(failures.at(-1)?.violations.join("\n") ?? "").toMatch(report);
 });

@@ -16,10 +16,11 @@ export interface Work {
   endedAt?: number;
 }
 
-/** Works for a while, and stops early if a signal aborts. Earlier releases took such work for done, so theirs runs on. */
+/** Works for a while, and stops early if the hold's signal or the caller's aborts. Earlier releases took such work for done, so theirs runs on. */
 export async function perform(work: Work, signals: (AbortSignal | undefined)[] = []) {
   const { world, isToday } = work.client;
   const heeded = isToday ? signals.filter(Boolean) : [];
+  if (heeded.length > 1) work.client.maybeStopWork();
   const told = heeded.map((signal) => new Promise((resolve) => signal.addEventListener("abort", () => resolve(true))));
   const hasStopped = await Promise.race([world.clock.sleep(world.drawWorkMs()), ...told]);
   work.did = hasStopped ? "stop early" : isToday && world.random.chance(0.15) ? "fail" : "complete";

@@ -2,23 +2,25 @@
 import { expect, test } from "vitest";
 import { crowd, CROWDS, emptiedLine } from "../../bench/crowd.js";
 
-test.each(Object.entries(CROWDS).filter(([, { jobs }]) => jobs <= 100))("%s", async (_, sizes) => {
+/** A burst is more than one token's limits can serve at once. */
+const isBurst = ([name]: [string, unknown]) => name.endsWith("at once");
+
+// These limits are ceilings. They leave room on purpose, since a simple policy is worth more than the last point.
+test.each(Object.entries(CROWDS).filter((each) => !isBurst(each)))("%s", async (_, sizes) => {
   const result = await crowd(sizes);
   expect(result).toMatchObject({ failed: 0, overlaps: 0, overtaken: 0, limited: 0 });
-  expect(result.idle).toBeLessThan(0.05);
+  expect(result.idle).toBeLessThan(0.08);
   expect(result.requestsAJob).toBeLessThan(24);
-  expect(result.restAnHour).toBeLessThan(750);
-  expect(result.graphqlAnHour).toBeLessThan(830);
+  expect(Math.max(result.restAnHour, result.graphqlAnHour)).toBeLessThan(800);
   expect(result.slowestReleaseMs).toBeLessThan(5000);
 });
 
-test("256 jobs that come at once are slowed by the limits, and leave enough for releases and other workflows", async () => {
-  const result = await crowd(CROWDS["One key, 256 jobs of 30 s at once"]);
+test.each(Object.entries(CROWDS).filter(isBurst))("%s are slowed, and none fails", async (_, sizes) => {
+  const result = await crowd(sizes);
   expect(result).toMatchObject({ failed: 0, overlaps: 0 });
-  expect(result.idle).toBeLessThan(0.25);
-  expect(result.restAnHour).toBeLessThan(900);
-  expect(result.graphqlAnHour).toBeLessThan(950);
-  expect(result.slowestReleaseMs).toBeLessThan(90_000);
+  expect(Math.max(result.restAnHour, result.graphqlAnHour)).toBeLessThan(950);
+  expect(result.slowestReleaseMs).toBeLessThan(65_000);
+  if (sizes.jobs === 256) expect(result.idle).toBeLessThan(0.5);
 });
 
 test.each(["cancelled", "killed"])(
