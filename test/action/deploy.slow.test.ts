@@ -97,3 +97,13 @@ test("the command has the same options", async () => {
   expect(statuses()).toContain("one.example.com");
   expect((await cli("unfreeze", "--label", "incident")).log).toContain('Lifted the "incident" freeze');
 });
+
+test("a labelled freeze that is cancelled while it waits is lifted, and the plain freeze stays", async () => {
+  await deploy();
+  await step({ mode: "freeze" });
+  const freezing = step({ mode: "freeze", label: "incident", max_wait_seconds: 60 });
+  await freezing.said(/Waiting/);
+  freezing.child.kill("SIGINT");
+  await freezing;
+  expect((await details()).freezes).toMatchObject([{ owner: "ada" }]);
+});
