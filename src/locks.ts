@@ -5,7 +5,7 @@ import { namesUnder } from "./engine/commit/names.js";
 import { prune } from "./engine/commit/removal.js";
 import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
 import type { Lock } from "./engine/hold/lease.js";
-import { warnIfLost } from "./engine/hold/loss.js";
+import { warnIfIdWasLost } from "./engine/hold/loss.js";
 import {
   parseHoldOptions,
   pruneEntries,
@@ -251,7 +251,7 @@ function locksOf(keys: Ledgers<LockState>): Locks {
       const key = keys.get(name);
       const [target, given] = parseReleaseTarget(settings, key.name);
       const hasEnded = await releaseKey(key, target, given);
-      if (!hasEnded && "id" in target) await warnIfLost(key, target.id, key.operation(given.signal));
+      if (!hasEnded && "id" in target) await warnIfIdWasLost(key, target.id, key.operation(given.signal));
       return hasEnded;
     },
 

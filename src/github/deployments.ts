@@ -163,10 +163,10 @@ export function createDeployment(
 }
 
 /**
- * Answers when it was recorded. The same status twice does no harm, so this is repeated freely.
+ * Sends a status once, and returns when it was recorded. The same status twice does no harm, so it is safe to retry.
  * @internal
  */
-export async function createDeploymentStatus(
+export async function sendDeploymentStatus(
   client: GitHubClient,
   repository: string,
   id: number,
@@ -190,5 +190,5 @@ export async function createDeploymentStatus(
     permission: WRITE,
     subject: `deployment ${id}`,
   };
-  return (await client.fetch(request, operation)).created_at;
+  return (await client.ask(request, operation)).created_at;
 }

@@ -28,6 +28,8 @@ export interface Operation {
   readonly deadline?: number | undefined;
   /** The call has no deadline, and waits for a rate limit to lift however long that takes. */
   readonly outlastsLimits?: boolean;
+  /** How long a call with no deadline retries a fault, where that is not the usual time. */
+  readonly retryMs?: number;
   /** This is the clean-up after a call. Its deadline is final, with no overtime. */
   readonly isCleanup?: boolean;
 }
@@ -43,13 +45,15 @@ export function cleanupAfter({ key, log }: Operation): Operation {
 export class RetryWindow {
   readonly #operation: Operation;
   readonly #startedAt = monotonicNow();
+  readonly #retryMs: number;
   #racingSince = this.#startedAt;
   #endsAt: number;
   #guessedLimits = 0;
 
   constructor(operation: Operation) {
     this.#operation = operation;
-    this.#endsAt = operation.deadline ?? this.#startedAt + RETRY_MS;
+    this.#retryMs = operation.retryMs ?? RETRY_MS;
+    this.#endsAt = operation.deadline ?? this.#startedAt + this.#retryMs;
   }
 
   /** How much longer a fault may be retried. */
@@ -65,7 +69,7 @@ export class RetryWindow {
   /** Another writer has won a race, so the store works. A call with no deadline then starts its window anew. */
   noteLostRace(): void {
     if (this.#operation.deadline !== undefined || monotonicNow() - this.#racingSince > LONGEST_RACE_MS) return;
-    this.#endsAt = Math.max(this.#endsAt, monotonicNow() + RETRY_MS);
+    this.#endsAt = Math.max(this.#endsAt, monotonicNow() + this.#retryMs);
   }
 
   /**
@@ -78,7 +82,7 @@ export class RetryWindow {
     const liftsInMs = (limit.retryAfterMs ?? 0) * (limit.isGuess ? 2 ** Math.min(this.#guessedLimits++, 4) : 1);
     const pauseMs = liftsInMs + Math.random() * jitterMs;
     if (outlastsLimits && monotonicNow() - this.#startedAt < LONGEST_LIMIT_MS)
-      this.#endsAt = monotonicNow() + pauseMs + RETRY_MS;
+      this.#endsAt = monotonicNow() + pauseMs + this.#retryMs;
     if (liftsInMs >= this.msLeft) throw limit;
     log.warn(`GitHub's rate limit is reached. Pausing for ${formatDuration(pauseMs)}.`);
     await sleep(Math.min(pauseMs, this.msLeft), signal);

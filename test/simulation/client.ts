@@ -73,7 +73,7 @@ export class Client implements Process {
   hasFailed = false;
   /** It was warned that its hold may last into a re-run, which would then wait for itself. */
   mayOutlastAttempt = false;
-  /** It was warned that it could not check its hold after some work. */
+  /** It was warned that its release failed, and so could not check its hold after some work. */
   couldNotCheck = false;
   #controller: AbortController;
   pausedUntil = 0;
@@ -117,7 +117,7 @@ export class Client implements Process {
     const say = (line: string) => {
       const [, key, id] = /^"(.+)" may be held under the id (\w+)/.exec(line) ?? [];
       this.mayOutlastAttempt ||= line.includes("may last into a re-run");
-      this.couldNotCheck ||= /^Could not (check|release) /.test(line);
+      this.couldNotCheck ||= line.startsWith("Could not release ");
       if (id) this.unknown.push({ key, id });
       this.note(line);
     };

@@ -159,12 +159,11 @@ function checkRecords(world: World, log: Log, works: Map<string, Work>) {
     const work = works.get(sha);
     // A job that is killed between taking the hold and its work is recorded by its post step.
     const [isComplete, marginMs] = work ? [work.did === "complete" && !work.wasTold, marginOf(work, log)] : [false];
-    const isInDoubt = world.clients.some(({ job, couldNotCheck }) => job === work?.client.job && couldNotCheck);
     for (const { state } of statuses) {
       world.count(`deployments recorded as ${state}`);
       const problem = () =>
         `a deployment was recorded as ${state}: its work did ${work?.did}, and its hold lasted ${marginMs} ms more`;
-      if (state === "success") world.expect(isComplete && (marginMs >= 0 || isInDoubt), problem);
+      if (state === "success") world.expect(isComplete && marginMs >= 0, problem);
       else world.expect(!isComplete || mayBeLost(world, log, work), problem);
     }
   }

@@ -73,11 +73,15 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /recorded as success/,
   ],
   "trouble with that check makes a success a failure": [
-    ["src/engine/hold/outcome.ts", "operation.signal?.throwIfAborted();", 'if (error) return { outcome: "failed" };'],
+    [
+      "src/recipes/deploy/outcome.ts",
+      "confirmOutcome(ledger, id, work, operation)",
+      'confirmOutcome(ledger, id, work, { ...operation, retryMs: 0 }).catch(() => ({ outcome: "failed" }))',
+    ],
     /recorded as failure: its work did complete/,
   ],
   "a hold that is found gone is taken to have outlasted the work": [
-    ["src/engine/hold/guard.ts", "loss ? coveredWork(ledger, loss, endedAt) : monotonicNow() >= deadline", "true"],
+    ["src/engine/hold/guard.ts", "loss ? wasLostAfterWork(ledger, loss, endedAt) : monotonicNow() >= deadline", "true"],
     /success under a lost hold/,
   ],
   "a second job gets a running turn": [

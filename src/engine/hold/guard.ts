@@ -6,7 +6,7 @@ import { HOUR, monotonicNow } from "../../support/time.js";
 import type { State } from "../record/state.js";
 import type { Lease, Lock } from "./lease.js";
 import { findLoss } from "./loss.js";
-import { coveredWork, outcomeOf, type Outcome } from "./outcome.js";
+import { outcomeOf, wasLostAfterWork, type Outcome } from "./outcome.js";
 import { warnOfFailedRelease } from "./release.js";
 
 export interface Guarding {
@@ -68,9 +68,10 @@ async function releaseAfterWork<S extends State>(lease: Lease<S>, endedAt: numbe
     return true;
   });
   if (hasEnded || wasReleasedByWork) return;
-  // Where the history does not tell, a ttl that has run out during a slow release is the likely cause.
+  // The hold outlasted the work if the history dates its loss later. With no history, that is assumed only if the
+  // lease's deadline has passed during the release.
   const loss = await findLoss(ledger, id, operation);
-  if (loss ? coveredWork(ledger, loss, endedAt) : monotonicNow() >= deadline) return;
+  if (loss ? wasLostAfterWork(ledger, loss, endedAt) : monotonicNow() >= deadline) return;
   const message = `The hold on "${key}" ended before the work did, so another may have held it meanwhile. Check what the work changed.`;
   throw new LockError("LOCK_LOST", message, { key });
 }

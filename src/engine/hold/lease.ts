@@ -11,7 +11,7 @@ import { removeAfterRelease } from "../commit/removal.js";
 import { findHold, renew, writerOf } from "../record/holds.js";
 import type { Claim } from "../record/kind.js";
 import type { Hold, State } from "../record/state.js";
-import { warnOfLoss } from "./loss.js";
+import { warnHolderOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
 import { releaseById } from "./release.js";
 import { takeBack } from "./withdrawal.js";
@@ -206,7 +206,7 @@ export class Lease<S extends State> implements Lock {
     const [ledger, { end, hold, mayRemoveBranch }] = [this.#ledger, this.#claim];
     const operation = { ...ledger.writeOperation({ signal }), key: this.key };
     const hasEnded = await releaseById(ledger, this.id, end, { ...writerOf(hold), message }, operation);
-    if (!hasEnded && !this.#mayHaveReleased) await warnOfLoss(ledger, this.id, operation);
+    if (!hasEnded && !this.#mayHaveReleased) await warnHolderOfLoss(ledger, this.id, operation);
     if (removeKey && mayRemoveBranch) await removeAfterRelease(ledger, operation);
     return hasEnded;
   }

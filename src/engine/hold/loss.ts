@@ -8,34 +8,50 @@ import { findHold } from "../record/holds.js";
 import { isReadable } from "../record/kind.js";
 import type { Change, Entry, Hold, State } from "../record/state.js";
 
-/**
- * Three pages of commits, and no long wait for them. The caller's work is over by now, and it only wants to be told.
- */
-const SEARCH = { commits: 300, ms: 10 * SECOND };
+/** Three requests. A hold that ended further back than this has long been lost. */
+const SEARCH_COMMITS = 300;
+/** A warning is not worth delaying the caller for longer. */
+const SEARCH_MS = 10 * SECOND;
 
 /**
  * For a holder whose release found no hold: warns of when the hold was lost and to whom, unless its own job ended it.
  */
-export async function warnOfLoss<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<void> {
+export async function warnHolderOfLoss<S extends State>(
+  ledger: Ledger<S>,
+  id: string,
+  operation: Operation,
+): Promise<void> {
   const loss = await findLoss(ledger, id, operation);
   if (!loss?.isOwnDoing) operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));
 }
 
 /** The same for a caller who has only the id. That id may never have held, or may have been released before. */
-export async function warnIfLost<S extends State>(ledger: Ledger<S>, id: string, operation: Operation): Promise<void> {
+export async function warnIfIdWasLost<S extends State>(
+  ledger: Ledger<S>,
+  id: string,
+  operation: Operation,
+): Promise<void> {
   const loss = await findLoss(ledger, id, operation);
   if (loss && loss.cause !== "release" && !loss.isOwnDoing)
     operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));
 }
 
-/** Undefined if the recent history does not show how the hold ended, or cannot be read. */
-export async function findLoss<S extends State>(
+/** As {@link searchForLoss}, for a caller who only wants to be told. Also undefined if the history cannot be read soon. */
+export function findLoss<S extends State>(
   ledger: Ledger<S>,
   id: string,
   { key, log, signal }: Operation,
 ): Promise<Loss | undefined> {
-  const search = { key, log, signal, deadline: monotonicNow() + SEARCH.ms };
-  const [last, ...later] = await entriesSince(ledger, id, search).catch(() => []);
+  return searchForLoss(ledger, id, { key, log, signal, deadline: monotonicNow() + SEARCH_MS }).catch(() => undefined);
+}
+
+/** Undefined if the recent history does not show how the hold ended. */
+export async function searchForLoss<S extends State>(
+  ledger: Ledger<S>,
+  id: string,
+  operation: Operation,
+): Promise<Loss | undefined> {
+  const [last, ...later] = await entriesSince(ledger, id, operation);
   const hold = last && findHold(last.state, id);
   if (!hold) return undefined;
   const isNewRival = (other: Hold): boolean =>
@@ -61,7 +77,7 @@ async function entriesSince<S extends State>(ledger: Ledger<S>, id: string, oper
   for await (const commit of ledger.branch.log(operation, { from: ledger.branch.head?.sha })) {
     const record = ledger.kind.decode(commit);
     if (!isReadable(record)) continue;
-    if (entries.unshift(record) === SEARCH.commits || findHold(record.state, id)) break;
+    if (entries.unshift(record) === SEARCH_COMMITS || findHold(record.state, id)) break;
   }
   return entries;
 }

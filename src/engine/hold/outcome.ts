@@ -8,7 +8,7 @@ import type { Ledger } from "../commit/ledger.js";
 import type { Loss } from "../notices/loss.js";
 import { findHold } from "../record/holds.js";
 import type { State } from "../record/state.js";
-import { findLoss } from "./loss.js";
+import { searchForLoss } from "./loss.js";
 
 export type Outcome = "succeeded" | "failed" | "stopped" | "lost" | "unknown";
 
@@ -37,6 +37,7 @@ export function outcomeOfJob(jobStatus: string | undefined, log: Log, consequenc
 /**
  * Checks a success against the true head, before it is recorded somewhere other than in the hold's own record. The work
  * ended at the monotonic time `endedAt`. `loss` is set if the hold is gone, even if that happened only afterwards.
+ * Trouble with the check says nothing about the work. So it is thrown, and never becomes another outcome.
  */
 export async function confirmOutcome<S extends State>(
   ledger: Ledger<S>,
@@ -45,28 +46,17 @@ export async function confirmOutcome<S extends State>(
   operation: Operation,
 ): Promise<{ outcome: Outcome; loss?: Loss | undefined }> {
   if (outcome !== "succeeded") return { outcome };
-  const check = (): Promise<boolean> =>
-    ledger.update(operation, ({ state }) => ({ result: findHold(state, id) !== undefined }));
-  try {
-    // An outage can end just after the check has given up, and the outcome would then be recorded unchecked. So try twice.
-    if (await check().catch(check)) return { outcome };
-  } catch (error) {
-    // Trouble with the check says nothing about the work, so it must not change the outcome.
-    operation.signal?.throwIfAborted();
-    operation.log.warn(
-      (words) => `Could not check that "${operation.key ?? ""}" is still held. ${words.explain(error)}`,
-    );
-    return { outcome };
-  }
-  const loss = await findLoss(ledger, id, operation);
-  return { outcome: loss && coveredWork(ledger, loss, endedAt) ? outcome : "lost", loss };
+  const isHeld = await ledger.update(operation, ({ state }) => ({ result: findHold(state, id) !== undefined }));
+  if (isHeld) return { outcome };
+  const loss = await searchForLoss(ledger, id, operation);
+  return { outcome: loss && wasLostAfterWork(ledger, loss, endedAt) ? outcome : "lost", loss };
 }
 
 /**
  * Whether a hold was lost only after its work had ended, at the monotonic time `endedAt`. Commits are dated to the
  * second, and that doubt counts against the hold.
  */
-export function coveredWork<S extends State>(ledger: Ledger<S>, loss: Loss, endedAt: number): boolean {
+export function wasLostAfterWork<S extends State>(ledger: Ledger<S>, loss: Loss, endedAt: number): boolean {
   const workEnd = ledger.branch.now().latest - (monotonicNow() - endedAt);
   return loss.at >= workEnd + SECOND;
 }

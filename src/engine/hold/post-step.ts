@@ -7,7 +7,7 @@ import type { Operation } from "../../support/operation.js";
 import type { Ledger } from "../commit/ledger.js";
 import type { Ledgers } from "../commit/ledgers.js";
 import type { State } from "../record/state.js";
-import { warnOfLoss } from "./loss.js";
+import { warnHolderOfLoss } from "./loss.js";
 import { warnOfFailedRelease } from "./release.js";
 
 /** Options of a recipe's `postUnlock`. */
@@ -76,7 +76,7 @@ export async function releaseNoted<S extends State>(
     try {
       const hasEnded = await release(each);
       ledger.connection.journal.forget(pending.id);
-      if (pending.held && !hasEnded) await warnOfLoss(ledger, pending.id, operation);
+      if (pending.held && !hasEnded) await warnHolderOfLoss(ledger, pending.id, operation);
       return hasEnded ? [pending] : [];
     } catch (error) {
       if (!pending.held?.isBound) throw error;

@@ -70,7 +70,14 @@ export function deployingMethods(client: Client): Methods {
       };
       return guard(lease, work, {
         stop: settings.signal,
-        record: (ended) => (deployed && hasBegun ? recordDeployment(ledger, lease.id, deployed, ended) : undefined),
+        record(ended) {
+          if (!deployed || !hasBegun) return undefined;
+          if (ended.outcome === "stopped" && ended.error === undefined)
+            log.warn(
+              `The deployment to "${environment}" was told to stop. So it is no success, though it ended without an error.`,
+            );
+          return recordDeployment(ledger, lease.id, deployed, ended);
+        },
       });
     },
 

@@ -5,10 +5,10 @@ import type { Ledger } from "../../engine/commit/ledger.js";
 import { confirmOutcome, outcomeOfJob, type Outcome } from "../../engine/hold/outcome.js";
 import { releaseNoted, type Noted } from "../../engine/hold/post-step.js";
 import { releaseById } from "../../engine/hold/release.js";
-import type { DeploymentStatus } from "../../github/deployments.js";
+import { createDeployment, sendDeploymentStatus, type DeploymentStatus } from "../../github/deployments.js";
 import { settleAll } from "../../support/objects.js";
-import { monotonicNow } from "../../support/time.js";
-import { deploymentsOf } from "../deployments/api.js";
+import { persist } from "../../support/operation.js";
+import { MINUTE, monotonicNow } from "../../support/time.js";
 import type { DeployState } from "./record.js";
 import { endOwnHold } from "./rules.js";
 
@@ -30,24 +30,34 @@ const STATUSES: Record<Outcome, DeploymentStatus> = {
   unknown: { state: "error", description: "Its job's status is not known." },
 };
 
+/** A lost record keeps the old commit promotable. So recording retries an outage for longer than a release does. */
+const RETRY_MS = MINUTE;
+
 /** Records the outcome of the deployment whose hold is `id`, and whose work ended at the monotonic time `endedAt`. */
 export async function recordDeployment(
   ledger: Ledger<DeployState>,
   id: string,
-  { repository, ...what }: Deployed,
+  { repository, environment, sha, task = "deploy", environmentUrl }: Deployed,
   work: { outcome: Outcome; endedAt: number },
   signal?: AbortSignal,
 ): Promise<void> {
-  const { connection } = ledger;
-  const operation = { ...ledger.writeOperation({ signal }), key: what.environment };
-  const { outcome, loss } = await confirmOutcome(ledger, id, work, operation);
-  const deployment = `deployment of ${what.sha} to "${what.environment}"`;
-  if (outcome === "succeeded" && loss?.successor)
-    return connection.log.warn(
-      `The ${deployment} succeeded, but is not recorded: another has held the environment since, and may be the active one.`,
-    );
-  const { state } = await deploymentsOf(connection, repository, signal).record({ ...what, ...STATUSES[outcome] });
-  connection.log.info(`Recorded the ${deployment} as ${state}.`);
+  const { caller, log } = ledger.connection;
+  const [client, name] = [ledger.connection.github(), `deployment of ${sha} to "${environment}"`];
+  const operation = { ...ledger.writeOperation({ signal }), key: environment, retryMs: RETRY_MS };
+  const created = await createDeployment(client, repository, { ref: sha, environment, task }, operation);
+
+  // It is the status that makes a commit active. An outage or a rate limit can delay it until another has deployed, so
+  // the hold is checked anew before each try.
+  await persist(operation, async () => {
+    const { outcome, loss } = await confirmOutcome(ledger, id, work, operation);
+    if (outcome === "succeeded" && loss?.successor)
+      return log.warn(
+        `The ${name} succeeded, but is not recorded so: another has held the environment since, and may be the active one.`,
+      );
+    const status = { ...STATUSES[outcome], environmentUrl, logUrl: caller.run?.url };
+    await sendDeploymentStatus(client, repository, created.id, status, operation);
+    log.info(`Recorded the ${name} as ${status.state}.${status.description ? ` ${status.description}` : ""}`);
+  });
 }
 
 /**

@@ -2,13 +2,14 @@ import * as v from "valibot";
 import { connect, type Connection, type ConnectionOptions } from "../../engine/connect.js";
 import {
   createDeployment,
-  createDeploymentStatus,
+  sendDeploymentStatus,
   STATES,
   type Deployment,
   type DeploymentStatus,
 } from "../../github/deployments.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
+import { persist } from "../../support/operation.js";
 import { RECIPE_OPTIONS } from "../registry.js";
 import { commitId, judgeOrder } from "./order.js";
 import { readRecords } from "./records.js";
@@ -71,19 +72,17 @@ export function createDeployments(options?: ConnectionOptions): Deployments {
   return deploymentsOf(connection, connection.github().repository);
 }
 
-/** @internal */
-export function deploymentsOf(connection: Connection, repository: string, signal?: AbortSignal): Deployments {
+function deploymentsOf(connection: Connection, repository: string): Deployments {
   const client = connection.github();
   const { log, caller } = connection;
 
-  const setStatus = (id: number, status: DeploymentStatus): Promise<Date> =>
-    createDeploymentStatus(
-      client,
-      repository,
-      id,
+  const setStatus = (id: number, status: DeploymentStatus): Promise<Date> => {
+    const [full, operation] = [
       { ...status, logUrl: status.logUrl ?? caller.run?.url },
-      { key: undefined, log, signal, outlastsLimits: true },
-    );
+      { key: undefined, log, outlastsLimits: true },
+    ];
+    return persist(operation, () => sendDeploymentStatus(client, repository, id, full, operation));
+  };
 
   return {
     async active(given, settings) {
@@ -141,7 +140,6 @@ export function deploymentsOf(connection: Connection, repository: string, signal
       } = await createDeployment(client, repository, defined(fields), {
         key: environment,
         log,
-        signal,
         outlastsLimits: true,
       });
       const updatedAt = await setStatus(id, status);

@@ -52,7 +52,7 @@ describe("a deployment", () => {
   const deploysOf = ({ connection }, options = {}) => createDeployLocks(connection({ environments, ...options }));
   const commit = (letter: string) => ({ sha: letter.repeat(40), record: true });
   const recordsIn = ({ repo }) =>
-    repo.deployments.map(({ environment, sha, statuses }) => `${environment} ${sha[0]} ${statuses[0].state}`);
+    repo.deployments.map(({ environment, sha, statuses }) => `${environment} ${sha[0]} ${statuses[0]?.state}`);
 
   test(
     "that was told to stop is no success, though it returned",
@@ -60,6 +60,7 @@ describe("a deployment", () => {
       const stop = new AbortController();
       await deploysOf(world).withDeployment("staging", { ...commit("a"), signal: stop.signal }, () => stop.abort());
       expect(recordsIn(world)).toEqual(["staging a failure"]);
+      expect(warningsIn(world.log)).toEqual([expect.stringContaining("was told to stop")]);
     }),
   );
 
@@ -108,8 +109,34 @@ describe("a deployment", () => {
       await sleep(5000);
       await deploysOf(world).withDeployment("staging", { ...commit("b"), wait: "5m" }, () => undefined);
       await first;
-      expect(recordsIn(world)).toEqual(["staging b success"]);
+      expect(recordsIn(world)).toEqual(["staging b success", "staging a undefined"]);
       expect(warningsIn(world.log).join()).toContain("succeeded, but is not recorded");
+    }),
+  );
+
+  test.each(["/deployments", "/statuses"])(
+    "whose write to %s is held up past a later deployment stays inactive",
+    (path) =>
+      inWorld(async (world) => {
+        world.github.failNext(({ route }) => route.endsWith(path), { reply: secondaryLimit(600) });
+        const first = deploysOf(world).withDeployment("staging", commit("a"), () => undefined);
+        await sleep(10_000);
+        await deploysOf(world).unlock("staging", { force: true });
+        await deploysOf(world).withDeployment("staging", commit("b"), () => undefined);
+        await first;
+        expect(recordsIn(world).sort()).toEqual(["staging a undefined", "staging b success"]);
+      })(),
+  );
+
+  test(
+    "that was forced out is no success, though an outage delays the check of its hold",
+    inWorld(async (world) => {
+      const work = async () => {
+        await deploysOf(world).unlock("staging", { force: true });
+        disrupt(world, 50_000);
+      };
+      await failure(deploysOf(world).withDeployment("staging", commit("a"), work), "LOCK_LOST");
+      expect(recordsIn(world)).toEqual(["staging a error"]);
     }),
   );
 
