@@ -94,12 +94,19 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
       key,
     );
     const { message } = input.parseOptions(messageEntry, settings, key);
-    return queue.update(queue.writeOperation(), ({ state }) => {
+    let hasLapsed = false as boolean;
+    const ended = await queue.update(queue.writeOperation(), ({ state }) => {
+      hasLapsed = state.holders.length === 0;
       const [id, write] = [state.jobs[0]?.id ?? 0, endOwnJob(state, claim, outcome, whoIs(caller, message))];
       if (write) return { result: { id, commit: "" }, resultOf: ({ sha }) => ({ id, commit: sha }), write };
       const why = "its job has ended, or was started anew by another worker. Leave the job alone";
       return new LockError("NOT_HOLDER", `The claim ${claim} holds no job of "${key}": ${why}.`, { key });
     });
+    if (hasLapsed)
+      connection.log.warn(
+        `The claim on job ${ended.id} of "${key}" had lapsed. It still counts, since no other worker has started the job.`,
+      );
+    return ended;
   }
 
   const withRunning = ({ holders, jobs: [first] }: QueueState, job: Job): Job =>

@@ -8,7 +8,7 @@ import { bindingOf, type Lifetime } from "../../engine/hold/options.js";
 import type { Outcome } from "../../engine/hold/outcome.js";
 import type { Claim } from "../../engine/record/kind.js";
 import { beginWaiting, type WaitSettings } from "../../engine/wait/waiting.js";
-import { hasCode, LockError } from "../../support/errors.js";
+import { hasCode, LockError, wordedError } from "../../support/errors.js";
 import { newId } from "../../support/id.js";
 import { excerpt, messageOf } from "../../support/text.js";
 import type { Words } from "../../support/wording.js";
@@ -71,6 +71,7 @@ export async function work(
 ): Promise<{ finished: number; failed: number }> {
   const { log } = queue.connection;
   const counts = { finished: 0, failed: 0 };
+  let lastLostJob: number | undefined;
   for (let started: Started | undefined; (started = await startNext(queue, settings, started !== undefined));) {
     const { job, lease, conclude } = started;
     let outcome: Outcome | undefined;
@@ -94,6 +95,16 @@ export async function work(
       else if (outcome !== "stopped" || error instanceof LockError) throw error;
     }
     settings.signal?.throwIfAborted();
+    if (outcome === "lost" && lastLostJob === job.id) throw lostTwiceError(queue.name, job);
+    if (outcome === "lost") lastLostJob = job.id;
   }
   return counts;
+}
+
+/** A callback that blocks for longer than the ttl loses its hold every time. The worker would repeat that job for ever. */
+function lostTwiceError(key: string, { id }: Job): LockError {
+  const lost = `This worker has twice lost its hold on job ${id} of "${key}", which is back in the queue.`;
+  const advice = (name: string): string =>
+    `Blocking code stalls renewals, so give a ${name} that is longer than a job.`;
+  return wordedError("LOCK_LOST", (words) => lost + words.advice("ttl", advice), { key });
 }

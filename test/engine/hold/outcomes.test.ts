@@ -37,6 +37,30 @@ describe("a queue's job", () => {
   );
 
   test(
+    "whose worker loses its hold every time is not repeated for ever",
+    inWorld(async ({ connection, clock }) => {
+      const queue = createJobQueue("q", connection());
+      await queue.createJob();
+      let runs = 0;
+      const block = () => void (runs++, (clock.elapsed += 360_000));
+      expect((await failure(queue.work(block, { ttl: "5m" }), "LOCK_LOST")).message).toMatch(/twice lost.*"ttl"/);
+      expect([runs, await statesOf(queue)]).toEqual([2, ["pending"]]);
+    }),
+  );
+
+  test(
+    "that is finished after its claim has lapsed gets a warning",
+    inWorld(async ({ connection, log }) => {
+      const queue = createJobQueue("q", connection());
+      await queue.createJob();
+      const job = await queue.startJob({ ttl: "1m" });
+      await sleep(600_000);
+      await queue.finishJob(job);
+      expect([await statesOf(queue), warningsIn(log)]).toEqual([["finished"], [expect.stringContaining("had lapsed")]]);
+    }),
+  );
+
+  test(
     "goes back to the queue if its worker was stopped, though the callback returned",
     inWorld(async ({ connection }) => {
       const [queue, stop] = [createJobQueue("q", connection()), new AbortController()];
