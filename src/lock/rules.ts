@@ -60,7 +60,7 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
   const { id, actor, shared, maxHolders } = hold;
   const { ttlMs, priority, reentrant, ordinal } = terms;
   const waiter = { id, actor, priority, shared, maxHolders };
-  /** A re-entrant caller may enter a key that only its own owner holds, up to `MAX_HOLDERS` times. */
+  /** A re-entrant caller may add a hold if every present hold has the caller's `owner`. */
   const isReentry = (holders: Hold[]): boolean =>
     reentrant === true && holders.length > 0 && holders.every(({ owner }) => owner === hold.owner);
   return {
@@ -81,6 +81,8 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
         `"${key}" is held with ${words.name("maxHolders")} ${capacityOf(other)}, not ${capacityOf(hold)}. Give every caller the same number.`;
       return wordedError("INVALID_INPUT", wording, { key, option: "maxHolders" });
     },
+
+    hasRoomIn: ({ holders }) => hasRoom(holders, hold) || (isReentry(holders) && holders.length < MAX_HOLDERS),
 
     placeIn({ state: { holders } }, inLine) {
       return isReentry(holders) && holders.length < MAX_HOLDERS ? { ...inLine, turn: AT_ONCE } : inLine;

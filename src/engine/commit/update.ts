@@ -3,8 +3,8 @@
 //
 // Why two holders are impossible:
 //
-// 1. A hold exists only as an entry in a commit. A kind's rule adds one only if the head has room for it (`hasRoom`).
-//    A hold leaves the record only when it is released, or on proof that it is over (`endingOf`).
+// 1. A hold exists only as an entry in a commit. `Admission` adds one only if the kind finds room for it in the head
+//    (`Claim.hasRoomIn`). A hold leaves the record only when it is released, or on proof that it is over (`endingOf`).
 // 2. The commit is appended by compare-and-swap on the very head that the rule saw. So if two callers see room in one
 //    head, only one write lands. The other caller decides again, on a head that shows the winner. A stale read can
 //    cost a caller a round, but can never win it one.

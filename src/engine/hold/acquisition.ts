@@ -96,7 +96,7 @@ export class Acquisition<S extends State> {
     isLast: boolean,
     options: { from?: "known"; mayJoin?: boolean; checksJobs?: boolean } = {},
   ): Promise<{ done: Lease<S> | undefined } | undefined> {
-    await this.#admission.prepare();
+    await this.#admission.learnAttempt();
     const before = this.commit;
     const verdict = await this.#update(isLast, options);
     this.#throwIfStepIsOver();

@@ -12,8 +12,8 @@ import type { Ticket } from "../wait/ticket.js";
 import type { Waiting } from "../wait/waiting.js";
 
 /**
- * `"moot"` if there is nothing to take, or what kept the caller out though the record had room. Otherwise the record
- * tells.
+ * `"moot"` means that there is nothing to take, and an obstacle that something outside the record blocks the caller.
+ * With undefined, the record shows whether the hold was taken.
  */
 export type Verdict = "moot" | Obstacle | undefined;
 
@@ -35,7 +35,7 @@ export class Admission<S extends State> {
   }
 
   /** Asks GitHub for the run's attempt if the caller does not know it. That is best done before any race begins. */
-  async prepare(): Promise<void> {
+  async learnAttempt(): Promise<void> {
     this.#hold ??= await this.#ledger.connection.liveness.withAttempt(this.#claim.hold, this.#waiting, false);
   }
 
@@ -49,9 +49,11 @@ export class Admission<S extends State> {
     if (findHold(state, id))
       return { result: undefined, write: claim.ttlMs ? renew(view, id, claim.ttlMs, by) : undefined };
 
-    // At its last poll the caller takes its turn even if writes are short, since it would fail otherwise.
+    // Only the check for room keeps holders apart. The line and the policy decide when a caller who has room goes. At its
+    // last poll the caller goes even if the hour's writes are nearly spent, since it would fail otherwise.
     const place = ticket.placeIn(view);
-    if (isDue(place, view) && (ticket.policy.mayTake(view) || isLast)) return this.#take(view, place);
+    const mayGo = isDue(place, view) && (ticket.policy.mayTake(view) || isLast);
+    if (claim.hasRoomIn(state) && mayGo) return this.#take(view, place);
 
     if (mayJoin && !isLast && !place.isInLine && !isHeldByAnotherTool(state)) {
       const write = ticket.join(view, place, this.#ledger.name);

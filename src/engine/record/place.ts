@@ -3,7 +3,7 @@ import type { Hold, Mode, Waiter } from "./state.js";
 
 /** A kind's rules on who may hold at the same time. */
 export interface CapacityRules {
-  /** Whether a caller who asks for `mode` may hold beside `holders`. Mutual exclusion rests on this rule alone. */
+  /** Whether a caller who asks for `mode` may hold beside `holders`. */
   hasRoom(holders: Mode[], mode: Mode): boolean;
   /** How many callers of this mode can hold together. The default is one. */
   capacityOf?(mode: Mode): number;

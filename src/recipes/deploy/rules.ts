@@ -78,6 +78,8 @@ export function claimOf({ hold, ttlMs, override }: Request): Claim<DeployState> 
     ttlMs,
     refusal: ({ now }) => endDateRefusal(hold, now),
 
+    hasRoomIn: ({ holders }) => obstaclesTo(wanted, holders).length === 0,
+
     placeIn({ state: { holders } }, inLine) {
       const blockers = obstaclesTo(wanted, holders);
       // A caller who already holds the environment takes nobody's turn by locking it. Nor does a freeze with a label.

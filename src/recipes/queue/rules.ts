@@ -56,6 +56,7 @@ export function claimOf(
     ttlMs,
     releaseRecordsOutcome: true,
     refusal: ({ state }) => (state.jobs.length === 0 ? "moot" : undefined),
+    hasRoomIn: ({ holders }) => holders.length === 0,
     placeIn: ({ state }, inLine) => (isGoingOn && state.holders.length === 0 ? { ...inLine, turn: AT_ONCE } : inLine),
     join: ({ state }, joining) => join(state, joining, writerOf(hold)),
 

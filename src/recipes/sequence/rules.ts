@@ -107,6 +107,7 @@ export class Turns {
       waiter: { id: claimId },
       key: this.#key,
       refusal: ({ state }) => this.#refusal(this.legsOf(state), id),
+      hasRoomIn: (state) => blockerOf(this.legsOf(state), id) === undefined,
 
       placeIn: ({ state }) => {
         const legs = this.legsOf(state);
