@@ -37,8 +37,7 @@ export interface Lock extends AsyncDisposable {
 /** How often a hold with no `ttl` is read, to notice a forced release. The read is free while nothing has changed. */
 const CHECK_INTERVAL_MS = MINUTE;
 /**
- * The longest pause after a renewal that has failed in spite of its own retries. A refusal then warns four times a
- * minute.
+ * The longest pause after a renewal that has failed in spite of its own retries. Each such failure logs a warning.
  */
 const RENEW_AGAIN_MS = 15 * SECOND;
 
@@ -174,7 +173,12 @@ export class Lease<S extends State> implements Lock {
     );
     try {
       stop.signal.throwIfAborted();
-      const hold = await this.#extend({ ...this.#ledger.operation(stop.signal), key: this.key }, mayLag);
+      // A renewal waits out a rate limit for as long as the lease lasts.
+      const outlastsLimits = this.#claim.ttlMs !== undefined;
+      const hold = await this.#extend(
+        { ...this.#ledger.operation(stop.signal), key: this.key, outlastsLimits },
+        mayLag,
+      );
       // A reply that comes after the deadline is too late: the holder has been told to stop.
       if (this.isReleasing || this.signal.aborted) throw stop.signal.reason;
       if (hold) this.#setDeadline(hold);

@@ -35,6 +35,10 @@ const WRITES = {
     const { id } = await client().acquire("k", { ttl: "1h" });
     return () => client().renew("k", id, { ttl: "2h" });
   },
+  async "lock.renew"({ client }) {
+    const lock = await client().acquire("k", { ttl: "1h" });
+    return () => lock.renew();
+  },
   record:
     ({ connection }) =>
     () =>
