@@ -109,9 +109,9 @@ export class Liveness {
   }
 }
 
-/** The time by which a hold's job or run must be over, since it had begun when the hold was taken. */
-function latestEndOf({ acquiredAt, until }: Hold): number {
-  if (!acquiredAt || !until) return Infinity;
+/** The time by which a hold's job or run must be over, since it had begun when the hold was last asked for. */
+function latestEndOf({ acquiredAt, repeatedAt = acquiredAt, until }: Hold): number {
+  if (!repeatedAt || !until) return Infinity;
   const isAnyAttempt = until.attempt === LATEST_ATTEMPT && until.job === undefined;
-  return acquiredAt + (isAnyAttempt ? LONGEST_MS.run : LONGEST_MS.attempt);
+  return repeatedAt + (isAnyAttempt ? LONGEST_MS.run : LONGEST_MS.attempt);
 }

@@ -17,7 +17,7 @@ import { waitFor, type Blocked, type Waiting } from "../wait/waiting.js";
 import { Admission, type Verdict } from "./admission.js";
 import { Lease, safeTimeLeft } from "./lease.js";
 import { selfDeadlockHintFor, takenHere } from "./own-holds.js";
-import { noteForPostStep } from "./post-step.js";
+import { noteForPostStep, throwIfStepIsOver } from "./post-step.js";
 import { leaveLine, takeBack } from "./withdrawal.js";
 
 export interface AcquisitionOptions {
@@ -99,7 +99,7 @@ export class Acquisition<S extends State> {
     await this.#admission.learnAttempt();
     const before = this.commit;
     const verdict = await this.#update(isLast, options);
-    this.#throwIfStepIsOver();
+    throwIfStepIsOver(this.ledger.connection);
     if (verdict === "moot") return { done: undefined };
 
     // A slow reply can come after the ttl is used up, or after someone else has ended the hold. So the hold is handed
@@ -153,7 +153,7 @@ export class Acquisition<S extends State> {
     const { claim, ledger, ticket } = this;
     let hasTriedToTake = false;
     const rule = async (view: View<S>): Promise<Ruling<S, Verdict>> => {
-      this.#throwIfStepIsOver();
+      throwIfStepIsOver(this.ledger.connection);
       this.#takeover.observe(ledger.kind, view, ticket.placeIn(view), ticket.waiter);
       const ruling = await this.#admission.rule(view, isLast, mayJoin);
       if (ruling instanceof LockError || !ruling.write) return ruling;
@@ -173,12 +173,6 @@ export class Acquisition<S extends State> {
       this.#unsettled = (hasTriedToTake as boolean) ? "take" : "other";
       throw error.cause;
     }
-  }
-
-  /** A post step cannot release what is taken after it has run. So this is checked before every write, and after it. */
-  #throwIfStepIsOver(): void {
-    if (this.ledger.connection.journal.isStepOver())
-      throw new Error("The step was cancelled, and its post step has run.");
   }
 
   #handOver(state: S, hold: Hold): Lease<S> {

@@ -4,6 +4,7 @@ import type { Pending } from "../../ci/saved-state.js";
 import * as input from "../../support/input.js";
 import { settleAll } from "../../support/objects.js";
 import type { Operation } from "../../support/operation.js";
+import type { Connection } from "../commit/connection.js";
 import type { Ledger } from "../commit/ledger.js";
 import type { Ledgers } from "../commit/ledgers.js";
 import type { State } from "../record/state.js";
@@ -41,6 +42,15 @@ export function noteForPostStep<S extends State>(ledger: Ledger<S>, id: string, 
   const pending = { ...where, ...before, id, ...news };
   journal.save(pending);
   return pending;
+}
+
+/**
+ * A post step cannot release what is taken after it has run. So this is checked around every write of an acquisition,
+ * and again before work begins.
+ * @internal
+ */
+export function throwIfStepIsOver({ journal }: Connection): void {
+  if (journal.isStepOver()) throw new Error("The step was cancelled, and its post step has run.");
 }
 
 /**

@@ -3,7 +3,7 @@ import { addToSummary } from "../../ci/summary.js";
 import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, parseHoldOptions, scoped, type Lifetime } from "../../engine/hold/options.js";
-import { notedFor, noteForPostStep, postStepEntries } from "../../engine/hold/post-step.js";
+import { notedFor, noteForPostStep, postStepEntries, throwIfStepIsOver } from "../../engine/hold/post-step.js";
 import { beginWaiting } from "../../engine/wait/waiting.js";
 import * as input from "../../support/input.js";
 import type { Client, Taken } from "./client.js";
@@ -65,6 +65,7 @@ export function deployingMethods(client: Client): Methods {
       const work = async (): Promise<T> => {
         await checkOrder();
         for (const signal of [lease.signal, settings.signal]) signal?.throwIfAborted();
+        throwIfStepIsOver(connection);
         hasBegun = true;
         return deploy(lease);
       };
