@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import type { Ruling } from "../../engine/commit/ledger.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { prune } from "../../engine/commit/removal.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
@@ -7,6 +8,7 @@ import { pruneEntries, writeEntries } from "../../engine/hold/options.js";
 import { outcomeOfJob } from "../../engine/hold/outcome.js";
 import { notedFor, noteForPostStep, postStepEntries, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { startFor } from "../../engine/hold/release.js";
+import type { View } from "../../engine/record/state.js";
 import { beginWaiting, waitEntries, type Waiting, type WaitOptions } from "../../engine/wait/waiting.js";
 import { branchPartOf, parseKey } from "../../store/branch-name.js";
 import type { Duration } from "../../support/duration.js";
@@ -15,7 +17,7 @@ import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
 import { RECIPE_OPTIONS } from "../registry.js";
 import { callerIdOf } from "./caller-id.js";
-import type { Leg } from "./record.js";
+import type { Leg, SequenceState } from "./record.js";
 import { isOver, jobsInFront, sequenceKind, Turns } from "./rules.js";
 import { repeatWarning, reRunWarning } from "./warnings.js";
 
@@ -83,9 +85,19 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
   async function end(given: unknown, next: Leg["state"], event: string): Promise<boolean> {
     const id = parseId(given);
     const from = startFor(ledger, turns.claimIdOf(id));
-    return ledger.update(writeOperation(), ({ state }) => turns.end(state, id, next, event), {
-      from,
-    });
+    let isAnothers = false as boolean;
+    const rule = ({ state }: View<SequenceState>): Ruling<SequenceState, boolean> => {
+      isAnothers = turns
+        .legsOf(state)
+        .some((leg) => leg.id === id && leg.state === "running" && turns.takerOf(leg) === "other");
+      return turns.end(state, id, next, event);
+    };
+    const hasEnded = await ledger.update(writeOperation(), rule, { from });
+    if (hasEnded && isAnothers)
+      log.warn(
+        `Another job was running the turn "${id}" of "${key}", and may still be at work. This call has ended that turn.`,
+      );
+    return hasEnded;
   }
 
   /** The turns that this object has taken. */

@@ -196,7 +196,7 @@ export class Turns {
           `The sequence "${key}" is finished, and would order nothing. Put the build's id in its name, or prune it.`,
         );
       if (own.state === "running" && this.takerOf(own) === "other") {
-        const message = `Another job is running the turn "${id}" of "${key}". Give each leg an id of its own, and each sequence a name.`;
+        const message = `Another job is running the turn "${id}" of "${key}". Give each leg an id of its own, and each sequence a name. If that job has died, fail the turn and wait again.`;
         return new LockError("INVALID_INPUT", message, { key });
       }
       if (own.state === "done" || own.state === "running") return "moot";

@@ -265,6 +265,17 @@ describe("a turn", () => {
   );
 
   test(
+    "that another job ends gets a warning, since its own job may still be at work",
+    inWorld(async (world) => {
+      const first = job(world)();
+      await first.init("a,b");
+      await first.wait("a");
+      expect(await job(world)().continue("a")).toBe(true);
+      expect(warningsIn(world.log)).toEqual([expect.stringContaining("Another job was running")]);
+    }),
+  );
+
+  test(
     "that two jobs wait for goes to one of them, and costs each one write to join",
     inWorld(async (world) => {
       const sequence = job(world)();
