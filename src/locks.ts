@@ -1,4 +1,5 @@
-// `createLocks`, the public interface for keys. Each method validates its arguments, and calls the layer that does the work.
+// `createLocks`, the public interface for keys. Each method validates its arguments, and calls the layer that does the
+// work.
 import * as v from "valibot";
 import { Ledgers, type Listed } from "./engine/commit/ledgers.js";
 import { namesUnder } from "./engine/commit/names.js";
@@ -60,7 +61,10 @@ export interface PruneOptions {
 /* eslint-disable @typescript-eslint/unified-signatures -- each form has its own comment */
 /** The locks of one store. A failure is a {@link LockError}; an abort rejects with the signal's reason. */
 export interface Locks {
-  /** Takes the key. After a failure nothing stays held, unless the error is `OUTCOME_UNKNOWN`, which has the id to release. */
+  /**
+   * Takes the key. After a failure nothing stays held, unless the error is `OUTCOME_UNKNOWN`, which has the id to
+   * release.
+   */
   acquire(key: string, options?: AcquireOptions): Promise<Lock>;
   /** Like {@link acquire}, but returns undefined instead of rejecting with `LOCK_HELD` or `LOCK_TIMEOUT`. */
   tryAcquire(key: string, options?: AcquireOptions): Promise<Lock | undefined>;
@@ -78,15 +82,25 @@ export interface Locks {
   withLock<T>(key: string, work: (lock: Lock) => T | Promise<T>): Promise<T>;
   /** The same, with the options of {@link acquire}. */
   withLock<T>(key: string, options: AcquireOptions | undefined, work: (lock: Lock) => T | Promise<T>): Promise<T>;
-  /** Returns whether a hold was ended. A release by owner or by force ends only the holds that existed when it was called. */
+  /**
+   * Returns whether a hold was ended. A release by owner or by force ends only the holds that existed when it was
+   * called.
+   */
   release(key: string, options: ReleaseTarget & ReleaseOptions): Promise<boolean>;
-  /** Ends the owner's holds on every key, and returns those keys. On GitHub this takes ten seconds, since reads can lag that long. */
+  /**
+   * Ends the owner's holds on every key, and returns those keys. On GitHub this takes ten seconds, since reads can lag
+   * that long.
+   */
   releaseOwner(owner: string, options?: ReleaseOptions): Promise<string[]>;
-  /** For an action's post step: releases the holds taken with `postUnlock: true` in this store, and returns their keys. */
+  /**
+   * For an action's post step: releases the holds taken with `postUnlock: true` in this store, and returns their keys.
+   */
   postUnlock(options?: ReleaseOptions): Promise<string[]>;
   /** Rejects with `NOT_HOLDER` unless `id` holds the key. */
   assertHeld(key: string, id: string): Promise<void>;
-  /** Extends the hold `id` to `ttl` from now, and never shortens it. Rejects with `NOT_HOLDER` if the hold has ended. */
+  /**
+   * Extends the hold `id` to `ttl` from now, and never shortens it. Rejects with `NOT_HOLDER` if the hold has ended.
+   */
   renew(key: string, id: string, options: { ttl: Duration; signal?: AbortSignal }): Promise<Holder>;
   /** A snapshot, which may be seconds old. To act on a free key, use {@link waitUntilFree}. */
   check(key: string): Promise<LockStatus>;

@@ -3,7 +3,10 @@ import type { Log } from "../support/logger.js";
 import { messageOf, safeMarkdown } from "../support/text.js";
 import { variable } from "./context.js";
 
-/** Adds a warning to the job's summary as plain text, if this runs in Actions. Failing to do so does not fail the caller. */
+/**
+ * Adds a warning to the job's summary as plain text, if this runs in Actions. Failing to do so does not fail the
+ * caller.
+ */
 export function addToSummary(warning: string, log: Log): void {
   const file = variable("GITHUB_STEP_SUMMARY");
   try {

@@ -18,7 +18,8 @@ export interface HistoryEntry {
   date: Date;
   /**
    * `"lock"`, `"unlock"`, `"wait"`, `"leave"` (the line), `"renew"`, `"expire"`, `"fence"` (a commit that
-   * changes nothing), or `"corrupt"` for one that cannot be read. Recipes have their own, and later releases may add more.
+   * changes nothing), or `"corrupt"` for one that cannot be read. Recipes have their own, and later releases may add
+   * more.
    */
   event: string;
   /** Who wrote the commit, which for a forced release is not who held the key. */

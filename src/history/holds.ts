@@ -29,7 +29,9 @@ export interface AuditedHold extends Holder {
   kind?: Subject["kind"];
   item?: string;
   project?: string;
-  /** Of a job: `"finished"`, `"failed"`, `"cancelled"` or `"put back"`. Of a turn: `"done"`, `"skipped"` or `"failed"`. */
+  /**
+   * Of a job: `"finished"`, `"failed"`, `"cancelled"` or `"put back"`. Of a turn: `"done"`, `"skipped"` or `"failed"`.
+   */
   outcome?: string;
   /** Only with `all`: what the hold occupied, where several kinds of hold share that, as they do an environment. */
   resource?: string;

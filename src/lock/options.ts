@@ -14,8 +14,9 @@ export interface AcquireOptions {
   /** The longest wait. By default there is none, and a held key is `LOCK_HELD` at once. */
   wait?: Duration;
   /**
-   * Cancels the acquisition, which leaves the line and rejects with the signal's reason. Where an outcome is recorded, an
-   * abort during the work means that the work was stopped. So bound the wait with `wait`, and not with a timeout signal.
+   * Cancels the acquisition, which leaves the line and rejects with the signal's reason. Where an outcome is recorded,
+   * an abort during the work means that the work was stopped. So bound the wait with `wait`, and not with a timeout
+   * signal.
    */
   signal?: AbortSignal;
   /** Called whenever the holders or the place in line change. The front is place 1. */

@@ -3,7 +3,7 @@ import { whoIs } from "../ci/caller.js";
 import type { Ledgers } from "../engine/commit/ledgers.js";
 import { removeAfterRelease } from "../engine/commit/removal.js";
 import type { ReleaseOptions } from "../engine/hold/options.js";
-import { releaseAll } from "../engine/hold/release-all.js";
+import { releaseMatching } from "../engine/hold/release-matching.js";
 import { releaseById } from "../engine/hold/release.js";
 import { holderOf } from "../engine/record/holds.js";
 import { isReadable } from "../engine/record/kind.js";
@@ -34,7 +34,7 @@ export async function releaseKey(
   }
   const force = "force" in target;
   const select = ({ holders }: LockState): Hold[] => holders.filter(({ owner }) => force || owner === target.owner);
-  const ended = await releaseAll(
+  const ended = await releaseMatching(
     key,
     select,
     (state, holds) => (force ? forceOut : unlock)(state, holds, by),

@@ -26,7 +26,7 @@ export type Appended =
   | { outcome: "landed"; commit: Commit }
   /** The head was not the given parent. */
   | { outcome: "conflict" }
-  /** The request is over, and did not move the branch. */
+  /** This request is over and did not move the branch, though a proxy's copy of it may have. */
   | { outcome: "refused"; error: LockError }
   /** It may have landed, or may still land. */
   | { outcome: "unclear"; error: unknown };

@@ -37,7 +37,7 @@ const MUTANTS: Record<string, [Mutation, RegExp]> = {
     /fencing token \d+ follows/,
   ],
   "a forced release ends whoever holds by then": [
-    ["src/engine/hold/release-all.ts", "=> hadStood(hold, asked)", "=> true"],
+    ["src/engine/hold/release-matching.ts", "=> hadStood(hold, asked)", "=> true"],
     /after it was asked for/,
   ],
   "a pool has no line": [

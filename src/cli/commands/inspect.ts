@@ -152,7 +152,10 @@ export function addInspectCommands(program: Command): void {
   );
 }
 
-/** A script acts on the exit code of `--fail-if-locked`, and a plain read may be stale. So this confirms that the key is free. */
+/**
+ * A script acts on the exit code of `--fail-if-locked`, and a plain read may be stale. So this confirms that the key is
+ * free.
+ */
 async function checkAsGate(locks: Locks, key: string): Promise<LockStatus> {
   for (;;) {
     try {

@@ -25,7 +25,7 @@ export class UnsettledWrites<T> {
     this.#open.push(write);
   }
 
-  get mayStillLand(): boolean {
+  get hasWriteInFlight(): boolean {
     return this.#open.some(({ outcome }) => outcome === "unclear");
   }
 
@@ -34,7 +34,7 @@ export class UnsettledWrites<T> {
     return this.#open.some(({ outcome }) => outcome !== "refused");
   }
 
-  mayLandOn(head: Commit | undefined): boolean {
+  hasWriteInFlightOn(head: Commit | undefined): boolean {
     return this.#open.some(({ outcome, parent }) => outcome === "unclear" && parent === head?.sha);
   }
 

@@ -100,8 +100,9 @@ class UpdateLoop<T> {
 
   async run(head: Commit | undefined, decide: Decide<T>): Promise<T> {
     for (;;) {
-      const decision = await decide(head, this.#unsettled.mayStillLand);
+      const decision = await decide(head, this.#unsettled.hasWriteInFlight);
       const sentAt = monotonicNow();
+      // A round ends with the call's result, with a setback, or with undefined if the head cannot be confirmed.
       const round = await (decision.write
         ? this.#append(head, decision, decision.write)
         : this.#confirm(head, decision));
@@ -143,7 +144,7 @@ class UpdateLoop<T> {
     { result, mayLag }: Decision<T, Message>,
   ): Promise<{ result: T } | Setback | undefined> {
     const { store, name } = this.#branch;
-    if (this.#unsettled.mayLandOn(head)) return { outcome: "conflict" };
+    if (this.#unsettled.hasWriteInFlightOn(head)) return { outcome: "conflict" };
     const isPastLag = this.#lastReadAt - this.#startedAt >= store.lagMs;
     // GitHub does not document its words for a missing branch. So a branch that stays missing past any lag is missing.
     if (!this.#unsettled.mayHaveLanded && (mayLag || (!head && isPastLag))) return { result };

@@ -11,7 +11,7 @@ import { findHold, holderOf } from "../record/holds.js";
 import type { Claim } from "../record/kind.js";
 import type { Place } from "../record/place.js";
 import type { Hold, State, View } from "../record/state.js";
-import { isDue } from "../wait/line.js";
+import { hasTurnCome } from "../wait/line.js";
 import { Ticket } from "../wait/ticket.js";
 import { waitFor, type Blocked, type Waiting } from "../wait/waiting.js";
 import { Admission, type Verdict } from "./admission.js";
@@ -35,7 +35,7 @@ export async function acquire<S extends State>(acquisition: Acquisition<S>): Pro
   try {
     const lease = await waitFor(
       acquisition.waiting,
-      async (isLast) => (await acquisition.attempt(isLast)) ?? acquisition.blockedAt(acquisition.place()),
+      async (isLast) => (await acquisition.poll(isLast)) ?? acquisition.blockedAt(acquisition.place()),
     );
     if (!lease) await acquisition.withdraw("There is nothing to take.");
     return lease;
@@ -92,7 +92,7 @@ export class Acquisition<S extends State> {
    * One poll. Undefined if the caller has to go on waiting. The options are for a pool, which has read the record and
    * checked its jobs already.
    */
-  async attempt(
+  async poll(
     isLast: boolean,
     options: { from?: "known"; mayJoin?: boolean; checksJobs?: boolean } = {},
   ): Promise<{ done: Lease<S> | undefined } | undefined> {
@@ -111,7 +111,7 @@ export class Acquisition<S extends State> {
     return undefined;
   }
 
-  /** After an attempt that did not get the hold: what is in the way of a caller at `place`, and how long to pause. */
+  /** After a poll that did not get the hold: what is in the way of a caller at `place`, and how long to pause. */
   blockedAt(place: Place): Blocked {
     const { claim, ledger, ticket } = this;
     const [view, key] = [ledger.view(), claim.key ?? ledger.name];
@@ -124,7 +124,7 @@ export class Acquisition<S extends State> {
 
     const isOnRecord = findHold(view.state, claim.hold.id) !== undefined;
     const pause = isOnRecord ? { ms: 0 } : ticket.policy.nextPause(view, place);
-    if (hasTaken && (isOnRecord || isDue(place, view))) {
+    if (hasTaken && (isOnRecord || hasTurnCome(place, view))) {
       const status = `The hold on "${key}" was taken, but had ended before the reply came`;
       return { status, progress: `${status}.`, holders, pause, onChange, endedBeforeReply: true };
     }

@@ -7,7 +7,7 @@ import { fence, findHold, isHeldByAnotherTool, renew, withTtl, writerOf } from "
 import type { Claim, Obstacle } from "../record/kind.js";
 import type { Place } from "../record/place.js";
 import type { State, View } from "../record/state.js";
-import { isDue, served } from "../wait/line.js";
+import { hasTurnCome, served } from "../wait/line.js";
 import type { Ticket } from "../wait/ticket.js";
 import type { Waiting } from "../wait/waiting.js";
 
@@ -49,10 +49,10 @@ export class Admission<S extends State> {
     if (findHold(state, id))
       return { result: undefined, write: claim.ttlMs ? renew(view, id, claim.ttlMs, by) : undefined };
 
-    // Only the check for room keeps holders apart. The line and the policy decide when a caller who has room goes. At its
-    // last poll the caller goes even if the hour's writes are nearly spent, since it would fail otherwise.
+    // Only the check for room keeps holders apart. The line and the policy decide when a caller who has room goes. At
+    // its last poll the caller goes even if the hour's writes are nearly spent, since it would fail otherwise.
     const place = ticket.placeIn(view);
-    const mayGo = isDue(place, view) && (ticket.policy.mayTake(view) || isLast);
+    const mayGo = hasTurnCome(place, view) && (ticket.policy.mayTake(view) || isLast);
     if (claim.hasRoomIn(state) && mayGo) return this.#take(view, place);
 
     if (mayJoin && !isLast && !place.isInLine && !isHeldByAnotherTool(state)) {

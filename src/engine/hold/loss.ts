@@ -36,7 +36,9 @@ export async function warnIfIdWasLost<S extends State>(
     operation.log.warn(describeLoss(operation.key ?? ledger.name, loss));
 }
 
-/** As {@link searchForLoss}, for a caller who only wants to be told. Also undefined if the history cannot be read soon. */
+/**
+ * As {@link searchForLoss}, for a caller who only wants to be told. Also undefined if the history cannot be read soon.
+ */
 export function findLoss<S extends State>(
   ledger: Ledger<S>,
   id: string,

@@ -55,7 +55,7 @@ class Pool<S extends State> {
     const freed = await this.#takeAny(isLast);
     if (freed) return { done: freed };
 
-    const atHome = await home.attempt(isLast, { from: "known", checksJobs: false });
+    const atHome = await home.poll(isLast, { from: "known", checksJobs: false });
     if (atHome?.done) return { done: { lease: atHome.done, acquisition: home } };
     for (const each of this.#all) each.hasWaited = true;
     const blocked = home.blockedAt(this.#place());
@@ -74,9 +74,9 @@ class Pool<S extends State> {
   async #takeAny(isLast: boolean): Promise<Taken<S> | undefined> {
     for (const acquisition of this.#all) {
       const [view, turn] = [acquisition.ledger.view(), this.#turnFor(acquisition)];
-      const isDue = turn !== undefined && turn.at <= view.now.earliest;
-      if (!isDue && !acquisition.claim.refusal?.(view)) continue;
-      const lease = (await acquisition.attempt(isLast, { from: "known", mayJoin: false }))?.done;
+      const hasTurnCome = turn !== undefined && turn.at <= view.now.earliest;
+      if (!hasTurnCome && !acquisition.claim.refusal?.(view)) continue;
+      const lease = (await acquisition.poll(isLast, { from: "known", mayJoin: false }))?.done;
       if (lease) return { lease, acquisition, turn };
     }
     return undefined;

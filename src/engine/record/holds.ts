@@ -37,7 +37,8 @@ export const TOKENS_PER_MS = 1000;
 /**
  * Tokens rise by one with each hold. A new branch starts from the present time, which is above the last token of any
  * removed branch of that name. A server's `Date` header is rounded down to the second, so the true time of the reply
- * that showed the new branch is at most a second after `now.earliest`.
+ * that showed the new branch is at most a second after `now.earliest`. That cap keeps a slow reply from putting the
+ * first token in the future.
  */
 export function nextFencingToken({ fencingToken }: State, now: StoreTime): number {
   return (fencingToken ?? Math.min(now.latest, now.earliest + SECOND) * TOKENS_PER_MS) + 1;

@@ -70,13 +70,19 @@ export interface Claim<S extends State> {
 
   /** Why waiting is of no use: an error if the claim can never be granted, or `"moot"` if there is nothing to take. */
   refusal?(view: View<S>): LockError | "moot" | undefined;
-  /** Whether the holders leave room for this hold. Mutual exclusion rests on this rule: the line can only delay a caller. */
+  /**
+   * Whether the holders leave room for this hold. Mutual exclusion rests on this rule: the line can only delay a
+   * caller.
+   */
   hasRoomIn(state: S): boolean;
   /** Where the caller stands. `byArrival` is its place in a plain first-come, first-served line. */
   placeIn(view: View<S>, byArrival: Place): Place;
   /** Adds the caller to the line. */
   join(view: View<S>, waiter: Waiter): Step<S>;
-  /** Runs just before each try to take the hold. It may make requests, and find an obstacle that the record does not show. */
+  /**
+   * Runs just before each try to take the hold. It may make requests, and find an obstacle that the record does not
+   * show.
+   */
   prepare?(state: S, operation: Operation): Promise<Obstacle | undefined>;
   /** Adds the hold to the record. */
   take(view: View<S>, hold: Hold & { id: string }): Step<S>;

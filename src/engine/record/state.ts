@@ -20,7 +20,8 @@ export interface Hold extends Who, Mode {
   expiresAt?: number | undefined;
   fencingToken?: number | undefined;
   /**
-   * Binds the hold to the run at `runUrl`. The hold ends with `job`, or if there is none, with this attempt of the run.
+   * Not a time, but what the hold ends with. It binds the hold to the run at `runUrl`. The hold ends with `job`, or if
+   * there is none, with this attempt of the run.
    */
   until?: { attempt: number; job?: number | undefined } | undefined;
 }

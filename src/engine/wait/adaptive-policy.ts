@@ -54,18 +54,18 @@ class AdaptivePolicy implements PollingPolicy {
 
   shouldJoin(view: View<State>, place: Place): boolean {
     const { budget, waiting } = this.#context;
-    return !budget.isLimited || this.#joinDelay.isOver(view, place, budget.resumedAt > waiting.startedAt);
+    return !budget.isLimited || this.#joinDelay.decideToJoin(view, place, budget.resumedAt > waiting.startedAt);
   }
 
   mayTake(view: View<State>): boolean {
-    return this.#writableAt(view) <= view.now.earliest;
+    return this.#noteRationing(view) <= view.now.earliest;
   }
 
   /** A rate limit that held this waiter up has held up those ahead too, so their grace starts only after it. */
   graceStart(view: View<State>): number {
     const { budget } = this.#context;
     const resumedAt = view.now.earliest - (monotonicNow() - budget.resumedAt);
-    const openSince = Math.max(view.state.openSince ?? 0, this.#writableAt(view));
+    const openSince = Math.max(view.state.openSince ?? 0, this.#noteRationing(view));
     return Math.max(resumedAt, openSince + budget.reservePauseMs());
   }
 
@@ -113,7 +113,8 @@ class AdaptivePolicy implements PollingPolicy {
     return isRationed ? this.#rationedUntil - now.earliest : Math.min(usualMs, turn.at - now.earliest);
   }
 
-  #writableAt({ state, now }: View<State>): number {
+  /** Returns the latest time until which the hour's writes were seen to be used up. */
+  #noteRationing({ state, now }: View<State>): number {
     const at = writableAt(state, now.earliest);
     if (at > now.earliest) this.#rationedUntil = at;
     return this.#rationedUntil;

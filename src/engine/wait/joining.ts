@@ -33,7 +33,7 @@ export class JoinDelay {
   }
 
   /** Whether to join at this poll. If the waiter asks again after a yes, it has lost a race to join. */
-  isOver({ state, now }: View<State>, { ahead }: Place, hasMetLimit: boolean): boolean {
+  decideToJoin({ state, now }: View<State>, { ahead }: Place, hasMetLimit: boolean): boolean {
     if (ahead.length < NEAR_THE_FRONT) this.#endsAt = undefined;
     else if (this.#endsAt === undefined || this.#endsAt <= monotonicNow()) this.#draw(state, now.earliest, hasMetLimit);
     this.#hasTried = this.#endsAt === undefined;

@@ -21,15 +21,15 @@ export function placeOf(rules: CapacityRules, whole: State, waiter: Waiter, grac
   const place = { blockers: holders, ahead, own, isInLine: own !== undefined };
   if (!rules.hasRoom(holders, waiter)) return place;
 
-  // The waiter need not pass over those just ahead who could hold beside it.
-  let passed = ahead.length;
-  while (passed > 0 && rules.hasRoom([...holders, ...ahead.slice(passed - 1)], waiter)) passed--;
-  const at = passed === 0 ? 0 : graceEnds(rules, state, graceStart)[passed - 1];
-  return at === undefined ? place : { ...place, turn: { at, passed: ahead.slice(0, passed) } };
+  // Waiters just ahead who could hold beside this one do not block it. It has to pass over only those before them.
+  let toPass = ahead.length;
+  while (toPass > 0 && rules.hasRoom([...holders, ...ahead.slice(toPass - 1)], waiter)) toPass--;
+  const at = toPass === 0 ? 0 : graceEnds(rules, state, graceStart)[toPass - 1];
+  return at === undefined ? place : { ...place, turn: { at, passed: ahead.slice(0, toPass) } };
 }
 
 /** Whether the caller's turn has come. */
-export function isDue({ turn }: Place, { now }: View<State>): boolean {
+export function hasTurnCome({ turn }: Place, { now }: View<State>): boolean {
   return turn !== undefined && turn.at <= now.earliest;
 }
 

@@ -33,8 +33,9 @@ export function longestSleeps(rules: CapacityRules, state: State, now: number, l
   const recentMs = state.recentMs ?? [busyMs(rules, state, now)];
   const turnMs = recentMs.reduce((sum, ms) => sum + ms) / recentMs.length + HAND_OVER_MS;
   return line.map((waiter, ahead) => {
-    // With room for several, the line moves up in bunches. The cube root makes that two places for a capacity of ten.
-    const turns = ahead / Math.cbrt((rules.capacityOf?.(waiter) ?? 1) * (waiter.poolSize ?? 1));
+    // With room for several, the line moves up in bunches. The square root makes that three places for a capacity of
+    // ten.
+    const turns = ahead / Math.sqrt((rules.capacityOf?.(waiter) ?? 1) * (waiter.poolSize ?? 1));
     const sleepMs = ({ longestTurnMs, turnsEarly }: typeof WATCHED): number =>
       (turns - turnsEarly) * Math.min(turnMs, longestTurnMs);
     const isWatching = waiter.job !== undefined && line[ahead - 1]?.job !== undefined;

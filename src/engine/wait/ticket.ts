@@ -8,7 +8,7 @@ import type { Place } from "../record/place.js";
 import type { State, Step, View, Waiter } from "../record/state.js";
 import { createPolicy } from "./adaptive-policy.js";
 import { nearestJobs } from "./job-checks.js";
-import { isDue, placeOf } from "./line.js";
+import { hasTurnCome, placeOf } from "./line.js";
 import type { PolicyContext, PollingPolicy } from "./policy.js";
 
 /** Room for GitHub's largest matrix of 256 jobs, in a record of at most 64 KiB. */
@@ -49,7 +49,7 @@ export class Ticket<S extends State> {
   /** The jobs to ask GitHub about before the claim is judged. Nobody is turned away for the sake of a dead job. */
   jobsToCheck(view: View<S>, place: Place, isLast: boolean): JobCheck[] {
     const refusal = this.#claim.refusal?.(view);
-    if (refusal === "moot" || (!refusal && isDue(place, view))) return [];
+    if (refusal === "moot" || (!refusal && hasTurnCome(place, view))) return [];
     if (!isLast && !refusal) return this.policy.jobsToCheck(view, place);
     return [...place.blockers, ...(place.turn ? nearestJobs(place) : [])];
   }

@@ -9,7 +9,9 @@ import type { AuditedHold } from "../holds.js";
 
 /** A reason is cut to this length in a table, so that a row stays about one line long. */
 const MESSAGE_LENGTH = 100;
-/** Taking a free key takes a few requests. Any longer than this was a real delay, such as a rate limit, and is shown. */
+/**
+ * Taking a free key takes a few requests. Any longer than this was a real delay, such as a rate limit, and is shown.
+ */
 const MAX_OVERHEAD_MS = 10 * SECOND;
 
 export type Outcome = NonNullable<AuditedHold["endedBy"]> | "open";
@@ -86,7 +88,9 @@ export function groupRows(groups: Group[]): string[][] {
   return [["Key", "Holds", "Held", "Waited", "Longest wait"], ...rows];
 }
 
-/** Statistics in which an open hold counts with its length so far. `audit.stats` leaves open holds out of its durations. */
+/**
+ * Statistics in which an open hold counts with its length so far. `audit.stats` leaves open holds out of its durations.
+ */
 function statsSoFar(holds: AuditedHold[], audit: Audit): HoldStats {
   return statsOf(holds, (hold) => lengthOf(hold, audit));
 }

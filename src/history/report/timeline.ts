@@ -1,5 +1,6 @@
 // The timeline that opens the HTML report, and shows what was held at the same time. Each key has a lane. A hold is a
-// bar in its lane, and its wait is a thin line before it. A hold that covers everything is also a band across all lanes.
+// bar in its lane, and its wait is a thin line before it. A hold that covers everything is also a band across all
+// lanes.
 import { compareText } from "../../support/objects.js";
 import { safeHtml } from "../../support/text.js";
 import type { Audit } from "../audit.js";
@@ -8,7 +9,9 @@ import type { TimeAxis } from "./axis.js";
 import { groupNameOf, groupsOf, type Group } from "./content.js";
 import { RESOLUTION_PERCENT, SHAPES, spansOf, spansOfAll, spansToDraw, tooltipOf, type Span } from "./spans.js";
 
-/** Holds and waits that overlap are stacked in rows. With more rows, one busy key would push the others off the screen. */
+/**
+ * Holds and waits that overlap are stacked in rows. With more rows, one busy key would push the others off the screen.
+ */
 const MAX_ROWS = 5;
 /**
  * A wait under this many percent of the axis is hard to see. If it pushed its hold down a row, that would look like two

@@ -6,8 +6,8 @@ import type { DeployLocks, EnvironmentLockOptions, FreezeOptions } from "./types
 
 /**
  * Waits for an environment's lock, or without an environment for a freeze. If the step is cancelled, this removes what
- * the step took: a freeze is taken before its wait begins, and would stay otherwise. A lock or freeze that stood before,
- * or that another run has repeated, is left alone.
+ * the step took: a freeze is taken before its wait begins, and would stay otherwise. A lock or freeze that stood
+ * before, or that another run has repeated, is left alone.
  */
 export async function undoneOnCancel<T, O extends EnvironmentLockOptions & FreezeOptions & { signal: AbortSignal }>(
   deploys: DeployLocks,
@@ -30,7 +30,8 @@ export async function undoneOnCancel<T, O extends EnvironmentLockOptions & Freez
     const after = options.signal.aborted ? await standing() : undefined;
     const run = parseRunUrl(after?.runUrl);
     const isOfThisRun = run !== undefined && String(run.runId) === variable("GITHUB_RUN_ID");
-    // An unlock would also remove a lock that the run's owner had before. A run's own lock ends with the run in any case.
+    // An unlock would also remove a lock that the run's owner had before. A run's own lock ends with the run in any
+    // case.
     const isForRun = after?.heldUntil !== undefined;
     if (isOfThisRun && !isForRun && after?.acquiredAt.getTime() !== before?.acquiredAt.getTime()) {
       const why = { message: "Its step was cancelled." };

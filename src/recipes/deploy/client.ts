@@ -6,7 +6,7 @@ import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
 import type { Connection } from "../../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
 import type { Lease } from "../../engine/hold/lease.js";
-import { releaseAll } from "../../engine/hold/release-all.js";
+import { releaseMatching } from "../../engine/hold/release-matching.js";
 import { findHold } from "../../engine/record/holds.js";
 import type { Claim } from "../../engine/record/kind.js";
 import type { Waiting } from "../../engine/wait/waiting.js";
@@ -113,7 +113,7 @@ export class Client {
     environment?: string,
   ): Promise<{ ended: DeployHold[]; left: DeployHold[] }> {
     const [{ log }, by] = [this.connection, this.who(message)];
-    const ended = await releaseAll(
+    const ended = await releaseMatching(
       this.ledger,
       ({ holders }) => holders.filter(matches),
       (state, holds) => remove(state, holds, event, by),

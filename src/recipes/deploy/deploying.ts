@@ -39,7 +39,10 @@ export function deployingMethods(client: Client): Methods {
     return { lease: taken.lease, ...promotion };
   }
 
-  /** A push or a schedule can deploy in the name of a freeze's owner, without that person knowing. So passing is never silent. */
+  /**
+   * A push or a schedule can deploy in the name of a freeze's owner, without that person knowing. So passing is never
+   * silent.
+   */
   function reportPassedFreezes(environment: string, { hold, before }: Taken, override: string | undefined): void {
     for (const freeze of before.filter(isFreeze)) {
       const why = blocks(freeze, hold)

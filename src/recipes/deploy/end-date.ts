@@ -26,7 +26,10 @@ export const endDate = input.kind('a date, such as "2030-01-07" or "2030-01-07T0
   return typeof value === "string" ? parseEndDate(value) : undefined;
 });
 
-/** Refuses a date that has passed by the store's clock. Such a hold would guard nothing, and could replace one that does. */
+/**
+ * Refuses a date that has passed by the store's clock. Such a hold would guard nothing, and could replace one that
+ * does.
+ */
 export function endDateRefusal(
   { expiresAt, environment }: { expiresAt?: number | undefined; environment?: string | undefined },
   now: StoreTime,

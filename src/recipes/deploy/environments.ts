@@ -31,7 +31,9 @@ export function parseEnvironment({ environments }: { environments: string[] }, g
   });
 }
 
-/** The names that the patterns allow and that equal `typed` but for letter case, each spelt as its pattern spells it. */
+/**
+ * The names that the patterns allow and that equal `typed` but for letter case, each spelt as its pattern spells it.
+ */
 export function spellingsByPattern(environments: string[], typed: string): string[] {
   return environments.flatMap((entry) => {
     const parts = match(entry, typed, "i");

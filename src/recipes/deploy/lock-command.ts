@@ -75,8 +75,8 @@ export function parseGrammar(options: unknown): Grammar {
 }
 
 /**
- * Reads the option `commands` from a flag or an action's input: a JSON object, or pairs such as `lock: /lock`, separated
- * by commas or lines. The values are validated with the other options.
+ * Reads the option `commands` from a flag or an action's input: a JSON object, or pairs such as `lock: /lock`,
+ * separated by commas or lines. The values are validated with the other options.
  * @internal
  */
 export function parseCommandWords(text: string | undefined): LockCommandOptions["commands"] {
@@ -94,9 +94,9 @@ export function parseCommandWords(text: string | undefined): LockCommandOptions[
 }
 
 /**
- * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. The first line is the command,
- * and a sentence below it is ignored. All that follows `--reason` is text, except a `--global`, `--ttl`, `--until` or
- * `--label` at the end of the first line or of the comment.
+ * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. The first line is the
+ * command, and a sentence below it is ignored. All that follows `--reason` is text, except a `--global`, `--ttl`,
+ * `--until` or `--label` at the end of the first line or of the comment.
  *
  * @returns Undefined if the text does not begin with a command word.
  * @throws `INVALID_INPUT` for a command with an unknown environment or flag.

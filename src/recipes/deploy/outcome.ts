@@ -1,5 +1,5 @@
-// Ending a deployment: its outcome goes into GitHub's deployment records, and then its hold is released. Recording comes
-// first, so that the records are in the order of the deployments.
+// Ending a deployment: its outcome goes into GitHub's deployment records, and then its hold is released. Recording
+// comes first, so that the records are in the order of the deployments.
 import { whoIs } from "../../ci/caller.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
 import { confirmOutcome, outcomeOfJob, type Outcome } from "../../engine/hold/outcome.js";

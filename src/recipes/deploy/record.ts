@@ -1,4 +1,5 @@
-// The record of the deploy locks. The freezes and all environments share it, so one compare-and-swap decides on them all.
+// The record of the deploy locks. The freezes and all environments share it, so one compare-and-swap decides on them
+// all.
 import * as v from "valibot";
 import { timeOf } from "../../engine/record/holds.js";
 import { STORED, UNUSED, type Hold, type State, type Waiter } from "../../engine/record/state.js";
@@ -50,8 +51,9 @@ type StoredHold = v.InferOutput<typeof StoredHold>;
 const Stored = v.object({ held: v.array(StoredHold), fencingToken: v.optional(Integer) });
 
 /**
- * Older releases know one rule: a lock or a freeze admits its `owner`. So a hold that must not admit its owner is stored
- * under a stand-in. The stand-in ends with a space, and every release trims a caller's owner, so no caller can match it.
+ * Older releases know one rule: a lock or a freeze admits its `owner`. So a hold that must not admit its owner is
+ * stored under a stand-in. The stand-in ends with a space, and every release trims a caller's owner, so no caller can
+ * match it.
  */
 function toStored({ forRun, ...hold }: DeployHold): object {
   if (hold.label !== undefined) return { ...hold, owner: `the ${hold.label} freeze ` };

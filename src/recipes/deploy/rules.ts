@@ -42,7 +42,9 @@ function isSameRun(one: DeployMode, other: DeployMode): boolean {
   return a !== undefined && a.runId === b?.runId && a.repository.toLowerCase() === b.repository.toLowerCase();
 }
 
-/** The hold that `wanted` repeats, and so replaces. A run's lock stands beside its owner's lock, which must outlast it. */
+/**
+ * The hold that `wanted` repeats, and so replaces. A run's lock stands beside its owner's lock, which must outlast it.
+ */
 export function repeatedBy(wanted: DeployMode, holders: DeployHold[]): DeployHold | undefined {
   const fields = ["environment", "sticky", "label", "forRun"] as const;
   return holders.find((held) => fields.every((field) => held[field] === wanted[field]));
@@ -53,7 +55,8 @@ export const DEPLOY: Kind<DeployState> = {
   story,
   empty: UNUSED,
   hasRoom: (holders: DeployMode[], mode: DeployMode) => obstaclesTo(mode, holders).length === 0,
-  // Waiters whom a lock or a freeze shuts out have a separate line, so that they do not delay the callers whom it admits.
+  // Waiters whom a lock or a freeze shuts out have a separate line, so that they do not delay the callers whom it
+  // admits.
   lineOf: (holders: DeployMode[], mode: DeployMode) =>
     JSON.stringify([mode.environment, obstaclesTo(mode, holders).some(({ sticky }) => sticky)]),
 };

@@ -33,7 +33,9 @@ export const story: Story<DeployState> = {
   },
 };
 
-/** Anyone may remove a lock. The removal counts as the holder's own if it comes from the same person or pull request. */
+/**
+ * Anyone may remove a lock. The removal counts as the holder's own if it comes from the same person or pull request.
+ */
 function speaksFor({ actor, message, pullRequest }: Who, hold: DeployHold): boolean {
   const closed = /^Pull request (\d+) was closed\.$/.exec(message)?.[1];
   if (closed !== undefined && (hold.owner === `pr:${closed}` || hold.pullRequest === Number(closed))) return true;

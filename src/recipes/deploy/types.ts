@@ -32,8 +32,8 @@ export interface DeployLockOptions extends Pick<AcquireOptions, "wait" | "signal
 
 export interface EnvironmentLockOptions extends DeployLockOptions {
   /**
-   * The lock lapses at this date. Text is ISO 8601, in UTC unless it has an offset. A date with no time of day means the
-   * end of that day.
+   * The lock lapses at this date. Text is ISO 8601, in UTC unless it has an offset. A date with no time of day means
+   * the end of that day.
    */
   until?: Date | string;
   /** With `"run"`, the lock admits only this workflow run's deployments, and ends with the run. */
@@ -43,12 +43,16 @@ export interface EnvironmentLockOptions extends DeployLockOptions {
 }
 
 export interface FreezeOptions extends DeployLockOptions, Pick<EnvironmentLockOptions, "until"> {
-  /** One word, such as `incident`. A freeze with a label has no owner, admits nobody, and stands beside other freezes. */
+  /**
+   * One word, such as `incident`. A freeze with a label has no owner, admits nobody, and stands beside other freezes.
+   */
   label?: string;
 }
 
 export interface DeploymentOptions extends DeployLockOptions, Pick<AcquireOptions, "ttl" | "heldUntil"> {
-  /** A reason to pass the freezes, which the log and the audit show. It passes nothing else. An empty one does nothing. */
+  /**
+   * A reason to pass the freezes, which the log and the audit show. It passes nothing else. An empty one does nothing.
+   */
   override?: string;
   /** The commit, which `order` needs. */
   sha?: string;

@@ -39,7 +39,9 @@ export interface Deployments {
   ): Promise<Deployment>;
   /** Gives a deployment a new status. */
   setStatus(id: number, status: DeploymentStatus): Promise<void>;
-  /** Names the environments before `environment` in `order` where the commit is not active. A rollback always passes. */
+  /**
+   * Names the environments before `environment` in `order` where the commit is not active. A rollback always passes.
+   */
   checkOrder(options: {
     order: string[] | string;
     environment: string;

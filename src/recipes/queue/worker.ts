@@ -101,7 +101,9 @@ export async function work(
   return counts;
 }
 
-/** A callback that blocks for longer than the ttl loses its hold every time. The worker would repeat that job for ever. */
+/**
+ * A callback that blocks for longer than the ttl loses its hold every time. The worker would repeat that job for ever.
+ */
 function lostTwiceError(key: string, { id }: Job): LockError {
   const lost = `This worker has twice lost its hold on job ${id} of "${key}", which is back in the queue.`;
   const advice = (name: string): string =>

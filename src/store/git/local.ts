@@ -86,7 +86,10 @@ export class LocalBackend implements Backend {
     return new Map();
   }
 
-  /** Undefined while the folder is missing or empty. Synchronous, so that reads of a missing store take no turn of the event loop. */
+  /**
+   * Undefined while the folder is missing or empty. Synchronous, so that reads of a missing store take no turn of the
+   * event loop.
+   */
   #open(operation: Operation): GitRepository | undefined {
     if (this.#repository) return this.#repository;
     if (this.#warning) this.#warnOnce(this.#warning, operation);

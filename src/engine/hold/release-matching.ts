@@ -8,7 +8,7 @@ import { holderOf } from "../record/holds.js";
 import type { Hold, State, Step } from "../record/state.js";
 
 /**
- * A hand-over takes at least this long. So a read that answers within this time shows none that began after it was
+ * A release and the next take need at least this long. So a faster read cannot show a hold that was taken after it was
  * sent.
  */
 const PROMPT_READ_MS = 400;
@@ -18,7 +18,7 @@ const PROMPT_READ_MS = 400;
 const USUAL_DOUBT_MS = 2 * SECOND;
 
 /** Ends the holds that `select` finds and that stood at `askedAt`, a monotonic time. Returns those holds. */
-export async function releaseAll<S extends State, H extends Hold>(
+export async function releaseMatching<S extends State, H extends Hold>(
   ledger: Ledger<S>,
   select: (state: S) => H[],
   end: (state: S, holds: H[]) => Step<S>,
