@@ -6,6 +6,7 @@ import { readEntries } from "../helpers/processes.js";
 import type { Process } from "../helpers/virtual-clock.js";
 import { FAULTY_MS } from "./faults.js";
 import { GIT_URL, RemoteBackend } from "./git-remote.js";
+import { commitIdIn } from "./log.js";
 import type { World } from "./world.js";
 
 const HOUR = 3_600_000;
@@ -139,6 +140,8 @@ export class Client implements Process {
     let isSlow = weather.slowFirstReplies && this.world.isFaulty && random.chance(0.5);
     const send = (route: string, parameters) => {
       if (route.endsWith("/git/commits")) this.world.noteDraft(parameters.message);
+      const commitId = commitIdIn(parameters.variables?.input?.message?.body);
+      if (commitId) this.world.sentAt.set(commitId, clock.now);
       if (!isSlow) return request(route, parameters);
       isSlow = false;
       this.world.count("slow first replies");

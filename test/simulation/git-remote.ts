@@ -66,7 +66,7 @@ export class RemoteBackend {
     const { repo, clock } = this.#world;
     const push = (): Swapped => {
       if (repo.heads.get(branch)?.sha !== from?.sha)
-        return this.#world.github.rareWords ? { outcome: "rejected", words: "declined" } : { outcome: "conflict" };
+        return this.#world.github.rareWords ? { outcome: "rejected", output: "declined" } : { outcome: "conflict" };
       repo.token = this.#token;
       repo.move(branch, to && repo.commits.get(to.sha));
       repo.token = undefined;
@@ -75,7 +75,7 @@ export class RemoteBackend {
     return this.#send(operation, (): Swapped => {
       const fault = this.#world.drawFault({ token: this.#token, isWrite: true });
       if (!fault) return push();
-      if (fault.lands === undefined) return { outcome: "rejected", words: "failed to lock" };
+      if (fault.lands === undefined) return { outcome: "rejected", output: "failed to lock" };
       if (fault.lands === true) push();
       else if (fault.lands) clock.after(fault.lands, push);
       return { outcome: "unclear", error: new TransientError("The remote end hung up.", { key: operation.key }) };

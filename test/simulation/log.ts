@@ -14,6 +14,8 @@ function partsOf(record, sha: string) {
   return { change, holders, line, text: (change.by ?? record).message };
 }
 
+export const commitIdIn = (message = "") => /"commit":"(\w+)"/.exec(message)?.[1];
+
 /** Oldest first. */
 export function logOf(world: World, branch: string) {
   let before = { holders: [], line: [] };
@@ -32,6 +34,8 @@ export function logOf(world: World, branch: string) {
         at,
         /** Over REST and git a commit is made first, and lands later. */
         draftedAt: world.draftedAt.get(to?.message) ?? at,
+        /** When its writer decided on it. A mutation may land long after that. */
+        sentAt: world.sentAt.get(commitIdIn(to?.message)) ?? world.draftedAt.get(to?.message) ?? at,
         token,
         isRemoval: !to,
         /** The call that wrote it, where that took a hold or joined the line. */

@@ -59,7 +59,7 @@ export function checkPlaces(world: World, log: Log) {
         taken.length > 0 || change.event === "leave" || isRemoval,
         () => `${token} put ${id} out of the line, and took no turn`,
       );
-      // The grace counts since it joined, and since the key last had no holder to lose. Commits are dated to the second.
+      // The grace counts since it sent its join, and since the key last had no holder to lose. Commits are dated to the second.
       // A pool's waiter may have had its grace at another key.
       const isMutex =
         !joining.call.line.startsWith("pool") &&
@@ -67,7 +67,7 @@ export function checkPlaces(world: World, log: Log) {
       const freeing = log.slice(0, index).findLast((entry) => entry.ended.length > 0 && isRelease(world, log, entry));
       // A hold that had expired left room from then, however late its holder came to release it.
       const freedAt = isMutex && freeing ? Math.min(freeing.draftedAt, freeing.ended[0].expiresAt ?? Infinity) : 0;
-      const since = Math.max(joining.draftedAt, freedAt) - 1000;
+      const since = Math.max(joining.sentAt, freedAt) - 1000;
       world.expect(at - since >= GRACE_MS, () => `${token} passed over ${id} within its grace`);
     }
   });

@@ -35,6 +35,8 @@ export class World {
   readonly sweeps: Sweep[] = [];
   /** When each commit that is made before its branch is moved was begun, by its message. */
   readonly draftedAt = new Map<string, number>();
+  /** When each mutation was sent, by its commit's random id. */
+  readonly sentAt = new Map<string, number>();
   /** A request and its reply take no longer, faults aside. */
   readonly flightMs: number;
   /** One run in ten goes through Octokit and its plugins, which take ten times as long. */
