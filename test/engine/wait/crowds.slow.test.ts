@@ -2,8 +2,8 @@
 import { expect, test } from "vitest";
 import { crowd, CROWDS, emptiedLine } from "../../bench/crowd.js";
 
-/** A burst is more than one token's limits can serve at once. */
-const isBurst = ([name]: [string, unknown]) => name.endsWith("at once");
+/** More than one token's limits can serve at full speed: all in one instant, or a hundred within the hour. */
+const isBurst = ([name, { jobs }]) => name.endsWith("at once") || jobs >= 100;
 
 // These limits are ceilings. They leave room on purpose, since a simple policy is worth more than the last point.
 test.each(Object.entries(CROWDS).filter((each) => !isBurst(each)))("%s", async (_, sizes) => {
@@ -20,7 +20,7 @@ test.each(Object.entries(CROWDS).filter(isBurst))("%s are slowed, and none fails
   expect(result).toMatchObject({ failed: 0, overlaps: 0 });
   expect(Math.max(result.restAnHour, result.graphqlAnHour)).toBeLessThan(950);
   expect(result.slowestReleaseMs).toBeLessThan(65_000);
-  if (sizes.jobs === 256) expect(result.idle).toBeLessThan(0.5);
+  expect(result.idle).toBeLessThan(sizes.arrivalMs > 1000 ? 0.25 : 0.6);
 });
 
 test.each(["cancelled", "killed"])(
