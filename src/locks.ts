@@ -160,6 +160,15 @@ export async function describeRecipeRecords(options: ConnectionOptions, name?: s
 }
 
 /**
+ * Connects to the keys. A key's first use warns if a recipe holds something under the same name.
+ * @internal
+ */
+export function openKeys(options: ConnectionOptions | undefined): Ledgers<LockState> {
+  const connection = connect(options, RECIPE_OPTIONS);
+  return keysOf({ ...connection, onFirstUse: (key, operation) => warnOfNamesakes(connection, key, operation) });
+}
+
+/**
  * For the command `check`: the locks, and a function that logs what a key's status does not show. That function uses
  * the head that `locks` has read, so call it once the status is known.
  * @internal
@@ -168,8 +177,8 @@ export function createLocksWithRemarks(options: ConnectionOptions): {
   locks: Locks;
   remarkOn: (key: string) => Promise<void>;
 } {
-  const connection = connect(options, RECIPE_OPTIONS);
-  const keys = keysOf(connection);
+  const keys = openKeys(options);
+  const { connection } = keys;
   async function remarkOn(key: string): Promise<void> {
     const ledger = keys.get(key);
     if (!ledger.branch.head)
@@ -192,7 +201,7 @@ export function createLocksWithRemarks(options: ConnectionOptions): {
  * @group Lock a key
  */
 export function createLocks(options?: ConnectionOptions): Locks {
-  return locksOf(keysOf(connect(options, RECIPE_OPTIONS)));
+  return locksOf(openKeys(options));
 }
 
 function locksOf(keys: Ledgers<LockState>): Locks {

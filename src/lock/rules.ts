@@ -110,8 +110,10 @@ export function claimOf(key: string, hold: Hold & LockMode & { id: string }, ter
 
     describe(state, { blockers, ahead }) {
       if (isReentry(state.holders) && state.holders.length >= MAX_HOLDERS) {
-        const limit = `"${key}" has ${MAX_HOLDERS} holds of the owner "${hold.owner ?? ""}", which is the limit for a key`;
-        return { status: `${limit}. Each re-entrant lock adds a hold. Unlock the key by its owner to end them all` };
+        const status = `"${key}" has ${MAX_HOLDERS} holds of the owner "${hold.owner ?? ""}", which is the limit for a key`;
+        const selfDeadlockHint: Wording = (words) =>
+          `Each re-entrant lock adds a hold. To end them all, unlock the key with ${words.name("owner")}. To have old holds lapse, lock with ${words.name("ttl")}.`;
+        return { status, selfDeadlockHint };
       }
       const holders = describeHolders(blockers.map(holderOf));
       return {

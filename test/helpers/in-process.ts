@@ -2,6 +2,7 @@
 import { createOctokit } from "../../src/github/octokit.js";
 import { createLocks } from "../../src/index.js";
 // The library loads these on first use, which takes real time that the virtual clock would not wait for.
+import "../../src/recipes/deploy/namesakes.js";
 import "../../src/recipes/deploy/rules.js";
 import "../../src/recipes/queue/rules.js";
 import "../../src/recipes/sequence/rules.js";

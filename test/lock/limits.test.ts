@@ -39,7 +39,7 @@ test("the 101st re-entrant hold is told the limit and the cure, and the cure wor
   const options = { owner: "pr:7", reentrant: true };
   for (let push = 0; push < 100; push++) await locks.acquire("k", options);
   expect((await failure(locks.acquire("k", options), "LOCK_HELD")).message).toMatch(
-    /^"k" has 100 holds of the owner "pr:7", which is the limit.*Unlock the key by its owner/,
+    /^"k" has 100 holds of the owner "pr:7", which is the limit.*unlock the key with "owner".*lock with "ttl"\.$/,
   );
   expect((await failure(locks.acquire("k", { ...options, owner: "pr:8" }), "LOCK_HELD")).message).toContain(
     "is held by",

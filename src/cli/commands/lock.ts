@@ -1,11 +1,10 @@
 // lock, run, unlock, post-unlock, assert, renew
 import type { Command } from "commander";
-import { connect } from "../../engine/connect.js";
 import type { ReleaseOptions } from "../../engine/hold/options.js";
-import { keysOf, parseKeys, withHolds } from "../../lock/acquire.js";
+import { parseKeys, withHolds } from "../../lock/acquire.js";
 import type { AcquireOptions, ReleaseTarget } from "../../lock/options.js";
 import { describeGroup, keysIn, pairUp } from "../../lock/several.js";
-import { createLocks } from "../../locks.js";
+import { createLocks, openKeys } from "../../locks.js";
 import { LockError } from "../../support/errors.js";
 import { describeHolders } from "../../support/holder.js";
 import { settleAll } from "../../support/objects.js";
@@ -79,7 +78,7 @@ export function addLockCommands(program: Command): void {
     (session) => {
       const { anyOf, allOf, ...flags } = session.flags;
       const names = namesOf(session.name, { anyOf, allOf });
-      const keys = parseKeys(keysOf(connect(session.connection())), names);
+      const keys = parseKeys(openKeys(session.connection()), names);
       return withHolds(keys, allOf ?? false, { ...flags, signal: session.signal }, (locks) => {
         const { key, id, fencingToken } = describeGroup(locks, allOf ?? false);
         const variables = { BRANCH_LOCK_KEY: key, BRANCH_LOCK_ID: id, BRANCH_LOCK_FENCING_TOKEN: fencingToken };

@@ -3,6 +3,7 @@ import type { Journal } from "../../ci/saved-state.js";
 import type { GitHubClient } from "../../github/client.js";
 import type { Store } from "../../store/store.js";
 import type { Log } from "../../support/logger.js";
+import type { Operation } from "../../support/operation.js";
 import type { Notify } from "../notices/notice.js";
 import type { Liveness } from "./liveness.js";
 
@@ -22,4 +23,6 @@ export interface Connection {
   keyPrefix: string | undefined;
   /** Throws if there is no token or no repository. */
   github(): GitHubClient;
+  /** Called after this process has made a record's branch. It may log warnings, and must not reject. */
+  onFirstUse?: (name: string, operation: Operation) => Promise<void>;
 }

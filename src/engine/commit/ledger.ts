@@ -129,10 +129,18 @@ export class Ledger<S extends State> {
       });
     }
     this.#tries = 0;
-    if (hasMadeBranch)
-      warnOfTwins(this.name, await namesUnder(this.connection, this.prefix, operation, this.kind), operation);
+    if (hasMadeBranch) await this.#warnOfSimilarNames(operation);
     if (outcome instanceof LockError) throw outcome;
     return outcome;
+  }
+
+  /** Runs only for a new branch, so that a record which exists costs no request more. */
+  async #warnOfSimilarNames(operation: Operation): Promise<void> {
+    const [names] = await Promise.all([
+      namesUnder(this.connection, this.prefix, operation, this.kind),
+      this.connection.onFirstUse?.(this.name, operation),
+    ]);
+    warnOfTwins(this.name, names, operation);
   }
 
   #warnOfName({ log }: Operation): void {

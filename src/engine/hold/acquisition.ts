@@ -132,7 +132,7 @@ export class Acquisition<S extends State> {
       claim.selfDeadlockAdvice && !place.turn
         ? selfDeadlockHintFor(place.blockers, ledger.connection.caller, key, claim.selfDeadlockAdvice)
         : undefined;
-    return { ...claim.describe(view.state, place), holders, pause, onChange, selfDeadlockHint };
+    return { selfDeadlockHint, ...claim.describe(view.state, place), holders, pause, onChange };
   }
 
   /** Undoes whatever this acquisition has written. Throws `OUTCOME_UNKNOWN` if a hold may be left. */

@@ -91,8 +91,11 @@ export interface Claim<S extends State> {
 
   /** What the log calls the hold, given the state that has it. */
   headline(state: S): Headline;
-  /** Says what keeps the caller waiting: `status` for an error, and `progress` where the log is to read otherwise. */
-  describe(state: S, place: Place): { status: string; progress?: string };
+  /**
+   * Says what keeps the caller waiting: `status` for an error, and `progress` where the log is to read otherwise.
+   * `selfDeadlockHint` replaces the advice to wait, if the kind can tell that the caller is waiting for itself.
+   */
+  describe(state: S, place: Place): { status: string; progress?: string; selfDeadlockHint?: Wording };
   /** Advice for a caller who waits for a hold of its own. If it is absent, no such warning is given. */
   selfDeadlockAdvice?: Wording | undefined;
 }
