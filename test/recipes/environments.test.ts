@@ -1,5 +1,5 @@
 // Who passes a lock or a freeze, how each ends, and environments that match a pattern.
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { createDeployLocks, parseLockCommand } from "../../src/index.js";
 import { endRun, failure, watch } from "../helpers/common.js";
 import { inWorld } from "../helpers/in-process.js";
@@ -29,13 +29,15 @@ const inRun = (runId: number) => ({ context: { runId } });
 
 describe("freezes", () => {
   test(
-    "an owner who deploys under its own freeze is warned",
+    "an owner who deploys or locks under its own freeze is warned",
     scene(async (as, { warnings }) => {
       await as("ada").withDeployment("staging", nothing);
       await as("ada").freeze({ reason: "database is down" });
       expect(warnings()).toEqual([]);
       await as("ada").withDeployment("staging", nothing);
       expect(warnings()).toEqual([expect.stringMatching(/passes the freeze, because ada owns both.*database is down/)]);
+      await as("ada").lock("staging");
+      expect(warnings()).toEqual([expect.stringContaining('This lock on "staging" passes the freeze')]);
     }),
   );
 
@@ -86,9 +88,10 @@ describe("freezes", () => {
       await as("cy").lock("staging");
       await as("ops").freeze();
       await as("ops").freeze({ label: "incident" });
-      for (const empty of ["", " \n", "false"])
+      for (const empty of ["", " \n", "false", "No", "0", "off"])
         await refusal(as("bob").withDeployment("production", { override: empty }, nothing));
-      await refusal(as("bob").withDeployment("production", { override: "true" }, nothing), "INVALID_INPUT");
+      for (const yes of ["true", "Yes", "1", "on"])
+        await refusal(as("bob").withDeployment("production", { override: yes }, nothing), "INVALID_INPUT");
       expect(await refusal(as("bob").withDeployment("staging", { override }, nothing))).toMatch(/^"staging" is locked/);
       const ordered = as("bob", { order: ["staging", "production"] });
       await as("bob").withDeployment("production", { override, reason: "v2" }, async () => {
@@ -156,6 +159,7 @@ describe("ends", () => {
     { until: "2030-01-07", ttl: "1h" },
     { label: "" },
     { label: "two words" },
+    { label: "incident," },
     { label: "incident", owner: "ada" },
   ])("a freeze with %j is refused", (options) =>
     scene(async (as) => {
@@ -193,6 +197,14 @@ describe("ends", () => {
 });
 
 describe("a run's lock", () => {
+  test(
+    "outlasts the pull request that owns it",
+    scene(async (as) => {
+      await as("ada", inRun(5)).lock("staging", { heldUntil: "run", owner: "pr:12" });
+      expect(await as("x").releasePullRequest(12)).toEqual([]);
+    }),
+  );
+
   test(
     "is taken in order of arrival, among one person's runs and deployments",
     scene(async (as, { repo }) => {
@@ -270,6 +282,19 @@ test(
   }),
 );
 
+test(
+  "an order with a pattern is refused with the cause, and a name with a star still works",
+  scene(async (as) => {
+    const deploys = as("ada", { order: ["staging-pr-*", "production"] });
+    const deploy = (name: string) => deploys.withDeployment(name, { sha: "a".repeat(40), record: true }, nothing);
+    await as("bob").lock("staging-pr-1");
+    expect(await refusal(deploy("staging-pr-1"), "INVALID_INPUT")).toContain("not patterns");
+    expect(await refusal(deploy("production"), "OUT_OF_ORDER")).toContain("not patterns");
+    await deploy("staging-pr-*");
+    await deploy("production");
+  }),
+);
+
 describe("comments", () => {
   const staging = { action: "lock", environment: "staging", global: false };
   const freeze = { action: "lock", global: true };
@@ -289,6 +314,17 @@ describe("comments", () => {
       { ...freeze, reason: "down", label: "incident", until: new Date("2030-01-07T07:00Z") },
     ],
     [".unlock --global --label incident", { action: "unlock", global: true, label: "incident" }],
+    [".lock --global --label incident,", { ...freeze, label: "incident" }],
+    [".lock --global\nThe production database is down", freeze],
+    [".unlock\nthanks", { action: "unlock", environment: "production", global: false }],
+    [".unlock --global --label incident\nstaging is fine", { action: "unlock", global: true, label: "incident" }],
+    ...[
+      "demo --until friday",
+      "testing the new --label option",
+      "demo\nI am testing --label foo",
+      "not --global\nthanks",
+    ].map((reason) => [`.lock staging --reason ${reason}`, { ...staging, reason }]),
+    [".lock staging --ttl 1s --reason x --until 2030-01-07", { ...staging, ttl: 1000, reason: "x --until 2030-01-07" }],
   ])("%j is understood", (text, command) => expect(parseLockCommand(text, { environments })).toEqual(command));
 
   test.each([
@@ -297,7 +333,39 @@ describe("comments", () => {
     [".lock staging --label incident", "needs --global"],
     [".unlock --label --global", "--label needs one word"],
     [".unlock staging --until 2030-01-07", "no flag"],
+    ...[
+      ".unlock\nstaging\nthanks",
+      ".unlock\n\nstaging is free again",
+      ".unlock\nI am done with `Staging-PR-12`.",
+      ".lock\nstaging please",
+      ".lock\nhello\n--global",
+      ".unlock --global\nincident",
+      ".unlock --global\n—label weekend\nthanks",
+      ".lock --global\n—label incident\nsorry",
+    ].map((text) => [text, "unclear"]),
   ])("%j is refused", (text, why) => expect(() => parseLockCommand(text, { environments })).toThrow(why));
+
+  test(
+    "the reply says that a flag was read as part of the reason",
+    scene(async (_, { say }) => {
+      const { reply } = await say(".lock --global --reason db down --label incident thanks");
+      expect(reply).toMatch(/label" was read as part of the reason. This command was for the plain freeze/);
+    }),
+  );
+
+  test(
+    "only the commenter's own re-run repeats a change",
+    scene(async (as, { say }) => {
+      onTestFinished(() => void vi.unstubAllEnvs());
+      vi.stubEnv("GITHUB_TRIGGERING_ACTOR", "bob");
+      const rerun = { context: { runId: 5, runAttempt: 2 } };
+      await as("ada").freeze();
+      for (const body of [".unlock --global", ".lock staging"])
+        expect(await say(body, rerun)).toMatchObject({ ok: false, reply: expect.stringContaining("bob started") });
+      expect((await say(".wcid", rerun)).reply).toContain("is frozen");
+      expect((await say(".unlock --global", { ...rerun, login: "Bob" })).reply).toContain("Unlocked.");
+    }),
+  );
 
   test(
     "a lock moves to the pull request that repeats it, and the reply names the first",

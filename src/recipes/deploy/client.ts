@@ -1,5 +1,6 @@
 // What the methods of the deploy locks share: who is calling, and how a hold is taken, read and removed.
 import { whoIs, type Who } from "../../ci/caller.js";
+import { addToSummary } from "../../ci/summary.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
 import type { Ledgers } from "../../engine/commit/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
@@ -21,8 +22,8 @@ import type { Commenter } from "./comments.js";
 import { isEnvironment, isPattern } from "./environments.js";
 import { projectOf } from "./promotion.js";
 import type { DeployHold, DeployMode, DeployState } from "./record.js";
-import { claimOf, isFreeze, remove, repeatedBy, type Request } from "./rules.js";
-import { describeRemoval, freezeName } from "./status.js";
+import { blocks, claimOf, isFreeze, remove, repeatedBy, type Request } from "./rules.js";
+import { describeObstacles, describeRemoval, freezeName } from "./status.js";
 
 /** The store's clock is known only to a second or two, so the same `ttl` given twice can end a little earlier. */
 const CLOCK_DOUBT_MS = 3 * SECOND;
@@ -102,7 +103,9 @@ export class Client {
     const repeated = repeatedBy(wanted, own);
     if (repeated) this.#warnIfCutShort(repeated, hold);
     if (hold.environment !== undefined) this.#warnOfName(hold.environment, own, waiting);
-    return { lease, hold, repeated, before: [...own, ...foreign] };
+    const before = [...own, ...foreign];
+    for (const freeze of before.filter(isFreeze)) this.#warnOfPassing(freeze, hold, request.override);
+    return { lease, hold, repeated, before };
   }
 
   /** Removes the holds that `matches` selects, whoever took them. Returns those, and the holds that are `left`. */
@@ -144,6 +147,18 @@ export class Client {
   async #foreignLocks(environment: string | undefined, operation: Operation): Promise<DeployHold[]> {
     if (!this.setup.branchDeploy) return [];
     return readBranchDeployLocks(this.connection.github(), projectOf(this.connection), environment, operation);
+  }
+
+  /** A push or a schedule can act in the name of a freeze's owner, without that person knowing. So passing is never silent. */
+  #warnOfPassing(freeze: DeployHold, hold: DeployHold, override = ""): void {
+    const { environment, actor, owner = "", sticky } = hold;
+    if (environment === undefined) return;
+    const why = blocks(freeze, hold)
+      ? `${actor} overrides the freeze, and deploys to "${environment}": ${override}`
+      : `This ${sticky ? "lock on" : "deployment to"} "${environment}" passes the freeze, because ${owner} owns both`;
+    const warning = `${why}. ${describeObstacles([freeze])}.`;
+    this.warn(warning);
+    addToSummary(warning, this.connection.log);
   }
 
   #warnIfCutShort({ expiresAt: oldEnd }: DeployHold, hold: DeployHold): void {

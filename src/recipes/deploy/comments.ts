@@ -1,5 +1,6 @@
 // Serving `.lock`, `.unlock` and `.wcid` in a pull request's comments.
 import * as v from "valibot";
+import { variable } from "../../ci/context.js";
 import type { Connection } from "../../engine/connect.js";
 import { parseRepository } from "../../github/address.js";
 import { comment, mayWrite } from "../../github/repository.js";
@@ -7,7 +8,7 @@ import { hasCode, LockError } from "../../support/errors.js";
 import { defined } from "../../support/objects.js";
 import { excerpt, messageOf, safeMarkdown, safeUrl } from "../../support/text.js";
 import { Words, type Vocabulary } from "../../support/wording.js";
-import { parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
+import { flagInReason, parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
 import { byWhom, standingOf, type DeployDetails, type DeployLock } from "./status.js";
 import type { CommentResult, DeployLocks } from "./types.js";
 
@@ -78,7 +79,9 @@ export async function serveComment(
   }
   try {
     if (parsed instanceof LockError) throw parsed;
+    if (parsed.action !== "details") refuseOthersRerun(commenter, connection);
     const { ok, paragraphs } = await obey(parsed, commandsOf(commenter), grammar);
+    warnOfFlagInReason(parsed, commenter);
     const warnings = commenter.warnings.map((warning) => `⚠️ ${safeMarkdown(warning)}`);
     return await answer(ok, [...paragraphs, ...describeMove(commenter), ...warnings].join("\n\n"));
   } catch (error) {
@@ -87,6 +90,23 @@ export async function serveComment(
     if (hasCode(error, "INVALID_INPUT")) return result;
     throw error;
   }
+}
+
+/** A re-run serves the same comment again. That would let anyone who can re-run act in the commenter's name. */
+function refuseOthersRerun({ actor }: Commenter, { caller }: Connection): void {
+  const starter = variable("GITHUB_TRIGGERING_ACTOR") ?? actor;
+  if (caller.runAttempt === 1 || starter.toLowerCase() === actor.toLowerCase()) return;
+  throw new LockError(
+    "INVALID_INPUT",
+    `Nothing was changed: ${starter} started this re-run, and the comment is by ${actor}. Post a new comment.`,
+  );
+}
+
+function warnOfFlagInReason(command: LockCommand, { warnings }: Commenter): void {
+  const flag = flagInReason(command);
+  if (flag === undefined) return;
+  const plain = command.global && command.label === undefined ? " This command was for the plain freeze." : "";
+  warnings.push(`"${flag}" was read as part of the reason.${plain} To make a flag count, put it before --reason.`);
 }
 
 function attempt<T>(parse: () => T): T | LockError {

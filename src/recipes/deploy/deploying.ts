@@ -1,19 +1,16 @@
 // Deployments: an environment is held while the work runs, and the outcome is recorded before the release.
-import { addToSummary } from "../../ci/summary.js";
 import { guard } from "../../engine/hold/guard.js";
 import type { Lease, Lock } from "../../engine/hold/lease.js";
 import { bindingOf, parseHoldOptions, scoped, type Lifetime } from "../../engine/hold/options.js";
 import { notedFor, noteForPostStep, postStepEntries, throwIfStepIsOver } from "../../engine/hold/post-step.js";
 import { beginWaiting } from "../../engine/wait/waiting.js";
 import * as input from "../../support/input.js";
-import type { Client, Taken } from "./client.js";
+import type { Client } from "./client.js";
 import { parseEnvironment } from "./environments.js";
 import { deploymentEntries, environmentUrl, type DeploymentSettings } from "./options.js";
 import { endNoted, recordDeployment } from "./outcome.js";
 import { promotionOf, warnOfUnusedUrl, type Promotion } from "./promotion.js";
 import type { DeployState } from "./record.js";
-import { blocks, isFreeze } from "./rules.js";
-import { describeObstacles } from "./status.js";
 import type { DeployLocks, DeploymentOptions } from "./types.js";
 
 type Deploy<T> = (lock: Lock) => T | Promise<T>;
@@ -35,23 +32,7 @@ export function deployingMethods(client: Client): Methods {
     const hold = { ...client.newHold({ environment, sticky: false }, settings), until };
     const waiting = beginWaiting(environment, connection, settings);
     const taken = await client.take({ hold, ttlMs, override }, waiting, { postUnlock, isScoped });
-    reportPassedFreezes(environment, taken, override);
     return { lease: taken.lease, ...promotion };
-  }
-
-  /**
-   * A push or a schedule can deploy in the name of a freeze's owner, without that person knowing. So passing is never
-   * silent.
-   */
-  function reportPassedFreezes(environment: string, { hold, before }: Taken, override: string | undefined): void {
-    for (const freeze of before.filter(isFreeze)) {
-      const why = blocks(freeze, hold)
-        ? `${hold.actor} overrides the freeze, and deploys to "${environment}": ${override ?? ""}`
-        : `This deployment to "${environment}" passes the freeze, because ${hold.owner ?? ""} owns both`;
-      const warning = `${why}. ${describeObstacles([freeze])}.`;
-      log.warn(warning);
-      addToSummary(warning, log);
-    }
   }
 
   return {

@@ -7,7 +7,7 @@ import { defined } from "../../support/objects.js";
 import { excerpt } from "../../support/text.js";
 import { parseEndDate } from "./end-date.js";
 import { isEnvironment, isPattern, parseEnvironment, spellingsByPattern } from "./environments.js";
-import { freezeLabel } from "./options.js";
+import { freezeLabel, PUNCTUATION_AT_END } from "./options.js";
 
 export interface LockCommand {
   action: "lock" | "unlock" | "details";
@@ -40,14 +40,20 @@ const LONGEST_VALUE_WORDS = 6;
 // A phone turns two hyphens into a long dash, and a first letter into a capital.
 const LONG_DASH = /^[–—](?=\p{L})/u;
 const REASON = /\s(?:--|[–—])reason(?:=|\s|$)/i;
-/** The flags that count at the end of a reason, each with the form of its value. */
-const TRAILING_FLAGS = [
-  /global/,
-  /ttl(?:=|\s+)(?:[\d.]+\s*[a-z]+\s*)*[\d.]+\s*[a-z]*/,
-  /until(?:=|\s+)\S+(?: \d\d?:\d\d\S*(?: utc| [+-][\d:]+)?)?/,
-  /label(?:=|\s+)\S+/,
-];
-const LAST_FLAG = new RegExp(`(?<!\\S)(?:--|[–—])(?:${TRAILING_FLAGS.map(({ source }) => source).join("|")})$`, "i");
+const GLOBAL_OR_TTL = /global|ttl(?:=|\s+)(?:[\d.]+\s*[a-z]+\s*)*[\d.]+\s*[a-z]*/;
+const UNTIL_OR_LABEL = /until(?:=|\s+)\S+(?: \d\d?:\d\d\S*(?: utc| [+-][\d:]+)?)?|label(?:=|\s+)\S+/;
+/** Matches one of these flags, with its value, at the end of a text. */
+const lastOf = (...flags: RegExp[]): RegExp =>
+  new RegExp(`(?<!\\S)(?:--|[–—])(?:${flags.map(({ source }) => source).join("|")})$`, "i");
+
+/** Which flags are taken off the end of a reason, and whether off the end of its first line too. */
+interface ReasonEnd {
+  lastFlag: RegExp;
+  onFirstLine: boolean;
+}
+const EVERY_FLAG: ReasonEnd = { lastFlag: lastOf(GLOBAL_OR_TTL, UNTIL_OR_LABEL), onFirstLine: true };
+/** For a reason that only seems to end in a flag, as in `--reason testing the new --label option`. */
+const FEWEST_FLAGS: ReasonEnd = { lastFlag: lastOf(GLOBAL_OR_TTL), onFirstLine: false };
 /** The end of a command's line. A next line that begins with a flag continues the command, so the flag is not lost. */
 const END_OF_COMMAND = /\n(?![ \t]*--\p{L})/u;
 
@@ -94,32 +100,44 @@ export function parseCommandWords(text: string | undefined): LockCommandOptions[
 }
 
 /**
- * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. The first line is the
- * command, and a sentence below it is ignored. All that follows `--reason` is text, except a `--global`, `--ttl`,
- * `--until` or `--label` at the end of the first line or of the comment.
+ * Reads a comment such as `.lock staging --ttl 2h --reason load test`, in any letter case. If the whole comment is no
+ * command, its first line is, unless the text below could change what that line acts on. All that follows `--reason` is
+ * text, except a `--global`, `--ttl`, `--until` or `--label` that fits the command and ends the first line or the comment.
  *
  * @returns Undefined if the text does not begin with a command word.
- * @throws `INVALID_INPUT` for a command with an unknown environment or flag.
+ * @throws `INVALID_INPUT` for a command with an unknown environment or flag, or whose target is unclear.
  * @group Guard an environment
  */
 export function parseLockCommand(text: string, options: LockCommandOptions): LockCommand | undefined {
   const grammar = parseGrammar(options);
   const body = input.parseInput(v.string("text"), text, "The comment").replaceAll("\r\n", "\n").trim();
-  try {
-    // The whole comment is tried first. Otherwise `.unlock` with `staging` on the next line would unlock production.
-    return readCommand(body, grammar);
-  } catch (error) {
-    if (!hasCode(error, "INVALID_INPUT")) throw error;
-    return readCommand(body.split(END_OF_COMMAND, 1).join(), grammar);
+  // The whole comment is tried first. Otherwise `.unlock` with `staging` on the next line would unlock production.
+  for (const reasonEnd of [EVERY_FLAG, FEWEST_FLAGS]) {
+    try {
+      return readCommand(body, grammar, reasonEnd);
+    } catch (error) {
+      if (!hasCode(error, "INVALID_INPUT")) throw error;
+    }
   }
+  const [firstLine = ""] = body.split(END_OF_COMMAND, 1);
+  return readCommand(firstLine, grammar, EVERY_FLAG, body.slice(firstLine.length));
 }
 
-function readCommand(body: string, grammar: Grammar): LockCommand | undefined {
+/**
+ * The first flag that stands in a reason as mere text, which its author may have meant to count.
+ * @internal
+ */
+export function flagInReason({ reason = "" }: LockCommand): string | undefined {
+  return /(?<!\S)(?:--|[–—])(?:global|ttl|until|label)\b/i.exec(reason)?.[0];
+}
+
+/** `below` is the rest of the comment, where `body` is only its first line. */
+function readCommand(body: string, grammar: Grammar, reasonEnd: ReasonEnd, below = ""): LockCommand | undefined {
   const typed = actionOf(body, grammar);
   if (!typed) return undefined;
 
   const commandWord = grammar.commands[typed];
-  const { words, reason } = splitOffReason(body.slice(commandWord.length));
+  const { words, reason } = splitOffReason(body.slice(commandWord.length), reasonEnd);
   const wantsDetails = typed !== "unlock" && words.some((word) => DETAILS_FLAGS.includes(word.toLowerCase()));
   const action = wantsDetails ? "details" : typed;
   const { ttl, until } = action === "lock" ? takeEnd(words) : {};
@@ -138,8 +156,30 @@ function readCommand(body: string, grammar: Grammar): LockCommand | undefined {
   if (global && named) throw new LockError("INVALID_INPUT", `Give "${excerpt(named, 80)}" or --global, not both.`);
   if (label !== undefined && !global)
     throw new LockError("INVALID_INPUT", "--label names a freeze, so it needs --global.");
+  if (below && !named && label === undefined && mayNameTarget(below, { action, global }, grammar)) {
+    const advice = `Put ${global ? "any --label" : "the environment"} and every flag on the first line, and other text after --reason`;
+    throw new LockError("INVALID_INPUT", `The text below ${commandWord} makes unclear what it is for. ${advice}.`);
+  }
   const environment = global ? undefined : environmentOf(named, grammar);
   return defined({ action, environment, global, reason, ttl, until, label });
+}
+
+/** Whether the text below a command may name something other than the default environment or the plain freeze. */
+function mayNameTarget(
+  below: string,
+  { action, global }: Pick<LockCommand, "action" | "global">,
+  { environments }: Grammar,
+): boolean {
+  if (action === "details") return false;
+  // Any word could be a label.
+  if (action === "unlock" && global) return true;
+  if (/^\s*(?:--?|[–—])\p{L}/mu.test(below)) return true;
+  const wordsOf = (text: string): string[] => fold(text).match(/[\p{L}\p{N}](?:[^\s'’]*[\p{L}\p{N}])?/gu) ?? [];
+  // A wrong unlock removes someone's protection, so there every word counts, and not only the first of each line.
+  const words = action === "unlock" ? wordsOf(below) : below.split("\n").flatMap((line) => wordsOf(line).slice(0, 1));
+  return words.some(
+    (word) => environments.some((name) => wordsOf(name)[0] === word) || spellingsByPattern(environments, word)[0],
+  );
 }
 
 function fold(text: string): string {
@@ -157,16 +197,19 @@ function actionOf(body: string, { commands }: Grammar): LockCommand["action"] | 
 }
 
 /** Separates the reason, as it was typed, from the command's other words. */
-function splitOffReason(text: string): { words: string[]; reason: string | undefined } {
+function splitOffReason(
+  text: string,
+  { lastFlag, onFirstLine }: ReasonEnd,
+): { words: string[]; reason: string | undefined } {
   const marker = REASON.exec(text);
   const parts = [text.slice(0, marker?.index)];
   const withoutFlags = (given: string): string => {
     let rest = given.trimEnd();
-    for (let flag; (flag = LAST_FLAG.exec(rest)); rest = rest.slice(0, flag.index).trimEnd()) parts.push(flag[0]);
+    for (let flag; (flag = lastFlag.exec(rest)); rest = rest.slice(0, flag.index).trimEnd()) parts.push(flag[0]);
     return rest;
   };
   const whole = marker ? withoutFlags(text.slice(marker.index + marker[0].length).trim()) : "";
-  const reason = whole.replace(/^.*(?=\n)/, withoutFlags).trim();
+  const reason = (onFirstLine ? whole.replace(/^.*(?=\n)/, withoutFlags) : whole).trim();
   const words = parts
     .join(" ")
     .split(/\s+/)
@@ -196,13 +239,16 @@ function takeValue<T>(
 function takeEnd(words: string[]): Pick<LockCommand, "ttl" | "until"> {
   const ttl = takeValue(words, "--ttl", "a length of time with a unit, such as 2h or 30m", parseDuration);
   const until = takeValue(words, "--until", "a date, such as 2030-01-07 or 2030-01-07T08:00+01:00", parseEndDate);
+  if (ttl !== undefined && until !== undefined)
+    throw new LockError("INVALID_INPUT", "Give --ttl or --until, not both.");
   return { ttl, until: until === undefined ? undefined : new Date(until) };
 }
 
 function takeLabel(words: string[]): string | undefined {
-  return takeValue(words, "--label", "one word, such as incident", (text) =>
-    v.is(freezeLabel, text) ? text : undefined,
-  );
+  return takeValue(words, "--label", "one word, such as incident", (text) => {
+    const word = text.replace(PUNCTUATION_AT_END, "");
+    return v.is(freezeLabel, word) ? word : undefined;
+  });
 }
 
 /** The exact name, or else the only one that differs from it just in case or spacing. */

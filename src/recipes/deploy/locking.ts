@@ -64,6 +64,7 @@ export function lockingMethods(client: Client): Pick<DeployLocks, "lock" | "unlo
       const isItsLock = (hold: DeployHold): boolean =>
         hold.sticky &&
         !isFreeze(hold) &&
+        !hold.forRun &&
         (pullRequestOwner(hold) ?? hold.pullRequest) === number &&
         (repository === undefined || (hold.repository ?? repository) === repository);
       const { ended } = await client.release(isItsLock, "unlock", `Pull request ${number} was closed.`);

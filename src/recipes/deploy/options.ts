@@ -9,18 +9,24 @@ import { endDate } from "./end-date.js";
 /** Room for a paragraph. The record stores an override beside the deployment's reason, and has a size limit. */
 const MAX_OVERRIDE_BYTES = 1024;
 
-/** One word, so that a comment can name every label. */
+/** In a comment, this belongs to the sentence and not to the label before it. */
+export const PUNCTUATION_AT_END = /[,.;:!?]{1,3}$/;
+
+/** One word with no punctuation at its end, so that a comment can name every label. */
 export const freezeLabel = input.kind("one word of at most 128 bytes, such as incident", (value) => {
   const { success, output } = v.safeParse(input.label, value);
-  return success && /^[^\s-]\S*$/.test(output) ? output : undefined;
+  return success && /^[^\s-]\S*$/.test(output) && !PUNCTUATION_AT_END.test(output) ? output : undefined;
 });
 
-/** A workflow's `${{ condition && 'reason' }}` gives "false" when the condition fails. That must override nothing. */
+/**
+ * A yes or a no is not a reason. A workflow's `${{ condition && 'reason' }}` gives "false" when the condition fails, and
+ * that must override nothing.
+ */
 const override = v.pipe(
   input.text(MAX_OVERRIDE_BYTES),
   v.trim(),
-  v.check((reason) => reason.toLowerCase() !== "true", "the reason for passing the freeze"),
-  v.transform((reason) => (reason === "" || reason.toLowerCase() === "false" ? undefined : reason)),
+  v.check((reason) => !/^(?:true|yes|on|1)$/i.test(reason), "the reason for passing the freeze"),
+  v.transform((reason) => (/^(?:false|no|off|0|)$/i.test(reason) ? undefined : reason)),
 );
 
 /** Checked before the deployment, since a URL that GitHub refuses afterwards would leave the outcome unrecorded. */

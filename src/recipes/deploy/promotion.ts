@@ -1,9 +1,10 @@
 // What a deployment has to do with GitHub's records: the order to check before it, and what to record after it.
 import type { Connection } from "../../engine/connect.js";
-import { wordedError } from "../../support/errors.js";
+import { LockError, wordedError } from "../../support/errors.js";
 import type { Log } from "../../support/logger.js";
 import type { Wording } from "../../support/wording.js";
 import { judgeOrder, type OrderCheck } from "../deployments/order.js";
+import { isEnvironment, isPattern } from "./environments.js";
 import type { DeploymentSettings } from "./options.js";
 import type { Deployed } from "./outcome.js";
 
@@ -14,12 +15,14 @@ export interface Promotion {
   deployed: Deployed | undefined;
 }
 
+const NO_PATTERNS = "An order takes exact names, not patterns.";
+
 /** The repository that has the deployment records and branch-deploy's locks. The locks may be kept in another. */
 export function projectOf(connection: Connection): string {
   return connection.caller.run?.repository ?? connection.github().repository;
 }
 
-/** Throws for a missing commit or token at once, before anything is held. */
+/** Throws at once, before anything is held, for a missing commit or token, and for an order that has only a pattern. */
 export function promotionOf(
   connection: Connection,
   environment: string,
@@ -35,6 +38,10 @@ export function promotionOf(
   };
   if (environmentUrl && !record) warnOfUnusedUrl(connection.log);
   const step = order && !rollback && order[0] !== environment && { order, environment, sha: commitFor("order"), task };
+  if (step && !order.includes(environment) && isEnvironment(order, environment))
+    throw new LockError("INVALID_INPUT", `"${environment}" is not in the order ${order.join(", ")}. ${NO_PATTERNS}`, {
+      key: environment,
+    });
   return {
     checkOrder: async () => (step ? checkOrder(connection, step) : undefined),
     deployed: record
@@ -53,6 +60,9 @@ export function warnOfUnusedUrl(log: Log): void {
 async function checkOrder(connection: Connection, step: OrderCheck): Promise<void> {
   const { missing, refusal } = await judgeOrder(connection, projectOf(connection), step);
   if (!refusal) return;
+  // A name may have a `*` in it, so only the missing deployment shows that a pattern was meant.
+  if (missing.some(isPattern))
+    throw new LockError(refusal.code, `${refusal.message} ${NO_PATTERNS}`, { key: step.environment });
   const unfinished = missing.find((name) => connection.journal.shared().some(({ note }) => note?.environment === name));
   if (unfinished === undefined) throw refusal;
   const wording: Wording = (words) => {

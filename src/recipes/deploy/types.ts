@@ -100,14 +100,14 @@ export interface DeployLocks {
   finishDeployment(environment: string, options?: PostStepOptions & { environmentUrl?: string }): Promise<boolean>;
   /** In its post step: records the deployment if that was asked for, and releases. Returns whether it ended a hold. */
   postUnlock(options?: PostStepOptions): Promise<boolean>;
-  /** Removes the locks taken from a pull request or owned by `pr:<number>`. Returns their environments. */
+  /** Removes the locks taken from a pull request or owned by `pr:<number>`, but no run's. Returns their environments. */
   releasePullRequest(number: number): Promise<string[]>;
   /** Serves an `issue_comment` event, by default the run's own, and replies. Undefined if it holds no command. */
   handleComment(event?: unknown): Promise<CommentResult | undefined>;
 }
 
 export interface CommentResult {
-  /** False if the commenter may not write, the command is wrong, or another holds the lock. */
+  /** False if the commenter may not write, the command is wrong, or another holds the lock or started the re-run. */
   ok: boolean;
   /** Absent where the command could not be understood. */
   command?: LockCommand;
