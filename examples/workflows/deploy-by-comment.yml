@@ -28,6 +28,7 @@ jobs:
       environment: ${{ steps.read.outputs.environment }}
       sha: ${{ steps.read.outputs.sha }}
       rollback: ${{ steps.read.outputs.rollback }}
+      attempt: ${{ github.run_attempt }}
     steps:
       - id: read
         uses: actions/github-script@v8
@@ -79,9 +80,16 @@ jobs:
       deployments: write # to read the earlier deployments, and record this one
       actions: read # to see that a deployment's job has died
     outputs:
+      outdated: ${{ steps.outdated.outcome == 'failure' }}
       admission: ${{ steps.admit.outcome }}
       standing: ${{ steps.standing.outputs.result }}
     steps:
+      # "Re-run failed jobs" keeps the request's old outputs, though the pull request may have closed or main moved on.
+      - id: outdated
+        if: needs.request.outputs.attempt != github.run_attempt
+        run: |
+          echo "::error::The request was checked in an earlier attempt. Comment again, or re-run all jobs."
+          exit 1
       # The post step records the deployment's success or failure, and releases the environment.
       - id: admit
         uses: your-org/branch-lock/deploy@action-v1
@@ -120,18 +128,21 @@ jobs:
           SHA: ${{ needs.request.outputs.sha }}
           ROLLBACK: ${{ needs.request.outputs.rollback }}
           RESULT: ${{ needs.deploy.result }}
+          OUTDATED: ${{ needs.deploy.outputs.outdated }}
           ADMISSION: ${{ needs.deploy.outputs.admission }}
           STANDING: ${{ needs.deploy.outputs.standing }}
         with:
           script: |
-            const { ENVIRONMENT, SHA, ROLLBACK, RESULT, ADMISSION, STANDING, ORDER } = process.env;
+            const { ENVIRONMENT, SHA, ROLLBACK, RESULT, OUTDATED, ADMISSION, STANDING, ORDER } = process.env;
             const what = `${SHA} to **${ENVIRONMENT}**${ROLLBACK === "true" ? " as a rollback" : ""}`;
 
             function explainRefusal() {
+              if (OUTDATED === "true") return `Did not deploy ${what}. The request is out of date, so comment again.`;
               // An owner and a reason are other people's text. In a code span they cannot become links or mentions.
               const quote = (text) => `\`${text.replace(/[`\s]+/g, " ").slice(0, 200)}\``;
-              const { freeze, lock, deployment } = JSON.parse(STANDING || "{}");
-              const lines = Object.entries({ Frozen: freeze, Locked: lock, "Being deployed": deployment })
+              const { freezes = [], lock, deployment } = JSON.parse(STANDING || "{}");
+              const frozen = freezes.map((freeze) => [freeze.label ? `Frozen for ${quote(freeze.label)}` : "Frozen", freeze]);
+              const lines = [...frozen, ["Locked", lock], ["Being deployed", deployment]]
                 .filter(([, hold]) => hold)
                 .map(([state, { actor, reason }]) => `- ${state} by ${quote(actor)}${reason ? `: ${quote(reason)}` : ""}`);
               if (ROLLBACK !== "true" && ORDER.split(",")[0].trim() !== ENVIRONMENT)
@@ -140,7 +151,8 @@ jobs:
             }
 
             const outcomes = { success: `Deployed ${what}.`, cancelled: `Deploying ${what} was cancelled.` };
-            const text = outcomes[RESULT] ?? (ADMISSION === "failure" ? explainRefusal() : `Deploying ${what} failed.`);
+            const wasRefused = OUTDATED === "true" || ADMISSION === "failure";
+            const text = outcomes[RESULT] ?? (wasRefused ? explainRefusal() : `Deploying ${what} failed.`);
             const log = `${context.serverUrl}/${context.repo.owner}/${context.repo.repo}/actions/runs/${context.runId}`;
             const body = `${text}\n\n[The run's log](${log})`;
             await github.rest.issues.createComment({ ...context.repo, issue_number: context.issue.number, body });

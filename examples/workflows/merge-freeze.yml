@@ -33,6 +33,7 @@ jobs:
           mode: ${{ inputs.step == 'begin' && 'lock' || 'unlock' }}
           key: merges
           owner: merge-freeze
+          reentrant: ${{ inputs.step == 'begin' }} # a second "begin" succeeds, and one "end" undoes them all
           message: ${{ inputs.reason }}
 
   report:
@@ -72,7 +73,8 @@ jobs:
             const { KEY_LOCKED, KEY, FROZEN, FREEZE } = process.env;
             const hold = FROZEN === "true" ? JSON.parse(FREEZE).freeze : KEY_LOCKED === "true" && JSON.parse(KEY);
             const reason = hold && (hold.reason || hold.message);
-            const text = hold ? `Frozen by ${hold.actor}${reason ? `: ${reason}` : ""}` : "Merges are open";
+            const label = hold?.label ? ` for "${hold.label}"` : "";
+            const text = hold ? `Frozen${label} by ${hold.actor}${reason ? `: ${reason}` : ""}` : "Merges are open";
             const status = {
               context: "merge-freeze",
               state: hold ? "failure" : "success",

@@ -23,14 +23,17 @@ const recorded = () =>
   server.repo.deployments.map(({ environment, sha, statuses }) => [environment, sha, statuses.at(-1).state]);
 
 /** Comments on a pull request, and answers what the run did. */
-async function say(body: string, { actor = "ada", issue = { number: pull.number, pull_request: {} }, script } = {}) {
+async function say(
+  body: string,
+  { actor = "ada", issue = { number: pull.number, pull_request: {} }, script, yaml = YAML } = {},
+) {
   const [checkedOut, earlier] = [[], server.repo.comments.length];
   const project = { ...exampleProject(), checkOut: (_, { ref }) => checkedOut.push(ref) };
   if (script) writeFileSync(join(project.create(), "deploy.sh"), script);
   const event = { action: "created", issue, comment: { body, user: { login: actor } } };
   // The event's commit is the default branch's, which is never the one to deploy.
   const env = { GITHUB_SHA: "f".repeat(40) };
-  const hasFailed = await runWorkflow(server, YAML, { actor, eventName: "issue_comment", event, env, project }).then(
+  const hasFailed = await runWorkflow(server, yaml, { actor, eventName: "issue_comment", event, env, project }).then(
     () => false,
     () => true,
   );
@@ -78,6 +81,19 @@ test("another's lock refuses a deployment, its owner gets in, and a freeze stops
   expect((await say(".deploy staging", { actor: "bob" })).deployed).toEqual(["deployed staging"]);
   await deploysOf("bob").freeze({ reason: "incident" });
   expect(await say(".deploy main to production")).toEqual(refused("- Frozen by `bob`: `incident`"));
+});
+
+test("a refusal names a labelled freeze that stands behind the commenter's own", async () => {
+  await deploysOf("ada").freeze();
+  await deploysOf("bob").freeze({ label: "incident", reason: "db down" });
+  expect(await say(".deploy staging")).toEqual(refused("- Frozen for `incident` by `bob`: `db down`"));
+});
+
+test("a request that an earlier attempt checked is not deployed", async () => {
+  // The test's runner has no re-runs, so the request job is made to report the attempt before this one.
+  const yaml = YAML.replace("attempt: ${{ github.run_attempt }}", "attempt: ${{ github.run_attempt - 1 }}");
+  expect(await say(".deploy staging", { yaml })).toEqual(refused("The request is out of date"));
+  expect(recorded()).toEqual([]);
 });
 
 test("a deployment that fails is recorded, reported and released", async () => {

@@ -25,6 +25,7 @@ test("begin and end update the open pull requests and the merge queue's entries"
   await dispatch("begin", `Release 🚀\n${"x".repeat(200)}`);
   expect(states(...commits)).toEqual(["failure", "failure", "failure", undefined]);
   expect(statusOf(open.head.sha).description).toMatch(/^Frozen by ada: Release x+$/);
+  await dispatch("begin", "again");
   await dispatch("end");
   expect(states(...commits)).toEqual(["success", "success", "success", undefined]);
 });
@@ -54,13 +55,13 @@ test("a freeze by comment stops merges once its workflow has ended", async () =>
 
 test("the schedule notices a freeze that has lapsed, and posts only changes", async () => {
   const { sha } = server.repo.openPull().head;
-  await createDeployLocks({ ...server.options, environments: ["production"] }).freeze({ ttl: "1h" });
+  await createDeployLocks({ ...server.options, environments: ["production"] }).freeze({ ttl: "1h", label: "weekend" });
   await on("schedule");
   await on("schedule");
   server.github.clockOffsetMs = 2 * 3600_000;
   await on("schedule");
   expect(server.repo.statuses).toMatchObject([
-    { sha, state: "failure" },
+    { sha, state: "failure", description: expect.stringMatching(/^Frozen for "weekend" by /) },
     { sha, state: "success" },
   ]);
 });
