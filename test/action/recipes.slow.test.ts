@@ -38,12 +38,12 @@ describe("turn", () => {
     expect((await first.post()).code).toBe(1);
   });
 
-  test("a second leg with the same id is warned, and leaves the turn to the first", async () => {
+  test("a second leg with the same id is refused, and leaves the turn to the first", async () => {
     await leg("a");
     const twin = await leg("a");
     await twin.post();
-    expect([twin.log, await turns(9)]).toEqual([
-      expect.stringMatching(/::warning::.*taken before/),
+    expect([twin, await turns(9)]).toMatchObject([
+      failsWith("Another job is running the turn"),
       ["running", "pending"],
     ]);
   });
