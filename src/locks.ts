@@ -1,10 +1,11 @@
 // `createLocks`, the public interface for keys. Each method validates its arguments, and calls the layer that does the
 // work.
 import * as v from "valibot";
+import type { Connection } from "./engine/commit/connection.js";
 import { Ledgers, type Listed } from "./engine/commit/ledgers.js";
 import { namesUnder } from "./engine/commit/names.js";
 import { prune } from "./engine/commit/removal.js";
-import { connect, type Connection, type ConnectionOptions } from "./engine/connect.js";
+import { connect, type ConnectionOptions } from "./engine/connect.js";
 import type { Lock } from "./engine/hold/lease.js";
 import { warnIfIdWasLost } from "./engine/hold/loss.js";
 import {

@@ -54,9 +54,6 @@ export interface ConnectionOptions {
 }
 
 /** @internal */
-export type { Connection };
-
-/** @internal */
 export const KEY_PREFIX = "lock__";
 
 const withMethod = <T>(expected: string, method: string): v.GenericSchema<unknown, T> =>

@@ -1,9 +1,10 @@
 // Taking one key, any of several, or all of several.
 import * as v from "valibot";
 import { whoIs } from "../ci/caller.js";
+import type { Connection } from "../engine/commit/connection.js";
 import type { Ledger } from "../engine/commit/ledger.js";
 import { Ledgers } from "../engine/commit/ledgers.js";
-import { KEY_PREFIX, type Connection } from "../engine/connect.js";
+import { KEY_PREFIX } from "../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../engine/hold/acquisition.js";
 import { guard } from "../engine/hold/guard.js";
 import type { Lease, Lock } from "../engine/hold/lease.js";

@@ -1,6 +1,7 @@
 // A key and a recipe's record with the same name do not keep each other out. This asks the recipes for such records.
+import type { Connection } from "../engine/commit/connection.js";
 import { namesUnder } from "../engine/commit/names.js";
-import { KEY_PREFIX, type Connection } from "../engine/connect.js";
+import { KEY_PREFIX } from "../engine/connect.js";
 import type { Operation } from "../support/operation.js";
 import { monotonicNow, SECOND } from "../support/time.js";
 import { RECIPES } from "./registry.js";

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import * as v from "valibot";
 import { connect } from "../../src/engine/connect.js";
-import { createDeployment, createDeploymentStatus, deploymentPages } from "../../src/github/deployments.js";
+import { createDeployment, sendDeploymentStatus, deploymentPages } from "../../src/github/deployments.js";
 import { askCompletion } from "../../src/github/jobs.js";
 import * as requests from "../../src/store/github/requests.js";
 import { EMPTY_TREES } from "../../src/store/store.js";
@@ -201,7 +201,7 @@ export const ASSUMPTIONS = {
     const fields = { ref: (await append()).sha, environment, task: "branch-lock-live" };
     const { id } = await createDeployment(client, repository, fields, operation);
     for (const state of ["success", "failure"])
-      await createDeploymentStatus(client, repository, id, { state }, operation);
+      await sendDeploymentStatus(client, repository, id, { state }, operation);
     await sleep(SETTLE_MS);
     const { value: records } = await deploymentPages(client, repository, environment, operation).next();
     const { deployment, liveSince } = records.find((each) => each.deployment.id === id);

@@ -1,5 +1,5 @@
 // Takes the place of the git program under the git store, which is otherwise the real one. See runner.ts.
-import type { Swapped } from "../../src/store/git/backend.js";
+import type { SwapResult } from "../../src/store/git/backend.js";
 import { TransientError } from "../../src/support/errors.js";
 import { persist } from "../../src/support/operation.js";
 import { unlessAborted } from "../../src/support/time.js";
@@ -64,7 +64,7 @@ export class RemoteBackend {
 
   swap(branch: string, from, to, operation) {
     const { repo, clock } = this.#world;
-    const push = (): Swapped => {
+    const push = (): SwapResult => {
       if (repo.heads.get(branch)?.sha !== from?.sha)
         return this.#world.github.rareWords ? { outcome: "rejected", output: "declined" } : { outcome: "conflict" };
       repo.token = this.#token;
@@ -72,7 +72,7 @@ export class RemoteBackend {
       repo.token = undefined;
       return { outcome: "landed" };
     };
-    return this.#send(operation, (): Swapped => {
+    return this.#send(operation, (): SwapResult => {
       const fault = this.#world.drawFault({ token: this.#token, isWrite: true });
       if (!fault) return push();
       if (fault.lands === undefined) return { outcome: "rejected", output: "failed to lock" };

@@ -1,6 +1,7 @@
 // `branch-lock doctor`: whether locks will work here, and what to change.
 import type { Command } from "commander";
-import { connect, type Connection, type ConnectionOptions } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { describeRules, mayRefuse, type Rule } from "../../github/rules.js";
 import { GitHubStore } from "../../store/github/store.js";
 import type { Operation } from "../../support/operation.js";

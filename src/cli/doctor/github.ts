@@ -1,6 +1,7 @@
 // The doctor's checks of GitHub that change no branch.
 import * as v from "valibot";
-import { KEY_PREFIX, type Connection } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
+import { KEY_PREFIX } from "../../engine/connect.js";
 import type { GitHubClient } from "../../github/client.js";
 import { isRefusal } from "../../github/failures.js";
 import { askCompletion } from "../../github/jobs.js";

@@ -1,6 +1,6 @@
 // The doctor locks and unlocks a scratch key in earnest, and then removes its branch.
+import type { Connection } from "../../engine/commit/connection.js";
 import { removeIfUnused } from "../../engine/commit/removal.js";
-import type { Connection } from "../../engine/connect.js";
 import type { Notify } from "../../engine/notices/notice.js";
 import { acquireAny, keysOf, type Key } from "../../lock/acquire.js";
 import { parseAcquireOptions } from "../../lock/options.js";

@@ -1,10 +1,10 @@
 // What the methods of the deploy locks share: who is calling, and how a hold is taken, read and removed.
 import { whoIs, type Who } from "../../ci/caller.js";
 import { addToSummary } from "../../ci/summary.js";
+import type { Connection } from "../../engine/commit/connection.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
 import type { Ledgers } from "../../engine/commit/ledgers.js";
 import { namesUnder, warnOfTwins } from "../../engine/commit/names.js";
-import type { Connection } from "../../engine/connect.js";
 import { acquire, Acquisition, type AcquisitionOptions } from "../../engine/hold/acquisition.js";
 import type { Lease } from "../../engine/hold/lease.js";
 import { releaseMatching } from "../../engine/hold/release-matching.js";

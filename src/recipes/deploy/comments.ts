@@ -1,7 +1,7 @@
 // Serving `.lock`, `.unlock` and `.wcid` in a pull request's comments.
 import * as v from "valibot";
 import { variable } from "../../ci/context.js";
-import type { Connection } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
 import { parseRepository } from "../../github/address.js";
 import { comment, mayWrite } from "../../github/repository.js";
 import { hasCode, LockError } from "../../support/errors.js";

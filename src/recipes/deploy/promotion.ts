@@ -1,5 +1,5 @@
 // What a deployment has to do with GitHub's records: the order to check before it, and what to record after it.
-import type { Connection } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
 import { LockError, wordedError } from "../../support/errors.js";
 import type { Log } from "../../support/logger.js";
 import type { Wording } from "../../support/wording.js";

@@ -1,5 +1,6 @@
 import * as v from "valibot";
-import { connect, type Connection, type ConnectionOptions } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
+import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import {
   createDeployment,
   sendDeploymentStatus,

@@ -1,6 +1,6 @@
 // The order of environments: a commit may enter one only while it is active in all that come before.
 import * as v from "valibot";
-import type { Connection } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
 import { LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { readRecords, type Records } from "./records.js";

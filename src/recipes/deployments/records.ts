@@ -1,6 +1,6 @@
 // What stands in an environment. Each success replaces the one before it for good, so only the deployment that
 // succeeded last can be active, and it is active for as long as its state is "success".
-import type { Connection } from "../../engine/connect.js";
+import type { Connection } from "../../engine/commit/connection.js";
 import { deploymentPages, type Deployment, type DeploymentRecord } from "../../github/deployments.js";
 
 export interface Records {
