@@ -36,6 +36,8 @@ describe.each(PAIRS)("%s, then %s", (oneVersion, otherVersion) => {
     const jobs = await fillLine(world, one.locks, (locks) => locks.acquire("k", WAIT));
     expect((await other.locks().check("k")).waiters).toHaveLength(jobs.length - 1);
     expect(await other.locks().release("k", { id, message: LONG })).toBe(true);
+    // 6f03b15 leaves the waiters' timeouts out of a full line, so there only the end of their jobs shows them gone.
+    if (oneVersion === "6f03b15") for (const job of jobs) job.end();
     await sleep(3 * 3_600_000 + 5000);
     await other.locks().acquire("k", { message: LONG });
     expect(await one.locks().check("k")).toMatchObject({ locked: true, waiters: [] });

@@ -77,10 +77,14 @@ export function linesOf(rules: CapacityRules, state: State): Map<string, State> 
   return new Map([...lines].map(([name, line]) => [name, { ...state, line }]));
 }
 
-/** Ever shorter forms of a line, for a record that would be too large. The last has only what the order needs. */
+/**
+ * Ever shorter forms of a line, for a record that would be too large. The last has only what the order needs. `waitMs`
+ * stays as long as `due` does, since it is what ends a dead waiter's place before that time.
+ */
 export function leanerLines<W extends Waiter>(line: W[]): W[][] {
-  const lean = line.map((waiter) => ({ ...waiter, actor: undefined, waitMs: undefined }));
-  return [lean, lean.map((waiter) => ({ ...waiter, runUrl: undefined, job: undefined, due: undefined }))];
+  const lean = line.map((waiter) => ({ ...waiter, actor: undefined }));
+  const leftOut = { runUrl: undefined, job: undefined, waitMs: undefined, due: undefined };
+  return [lean, lean.map((waiter) => ({ ...waiter, ...leftOut }))];
 }
 
 /** How many waiters stand ahead of `waiter`, or would if it joined now. */
