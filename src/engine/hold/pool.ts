@@ -19,16 +19,22 @@ interface Taken<S extends State> {
 /** Takes the first key that can be had. All the acquisitions share `waiting`. */
 export async function acquireFromPool<S extends State>(all: Acquisition<S>[], waiting: Waiting): Promise<Lease<S>> {
   const pool = new Pool(all, waiting);
+  const done = new AbortController();
   try {
     const { lease, acquisition, turn } = await waitFor(waiting, (isLast) => pool.poll(isLast));
+    // Leaving the line can take seconds, which a short ttl would not outlast.
+    void lease.keepAlive(done.signal);
     const [{ home }, cleanup] = [pool, cleanupAfter(waiting)];
     if (acquisition !== home) await leaveLineServed(home.ledger, home.claim, turn?.passed ?? [], cleanup);
     const others = all.filter((each) => each !== acquisition);
     await settleAll(others, (each) => each.withdraw("Another key of the pool was taken.", cleanup));
+    lease.signal.throwIfAborted();
     return lease;
   } catch (error) {
     await settleAll(all, (each) => each.withdraw(error));
     throw error;
+  } finally {
+    done.abort();
   }
 }
 

@@ -53,3 +53,18 @@ test(
     expect(await isLocked(world)).toBe(false);
   }),
 );
+
+test(
+  "a pool's key is still held when the caller gets it, though leaving the pool's line took longer than the ttl",
+  inWorld(async ({ client, github }) => {
+    await client().acquire("a");
+    const second = await client().acquire("b");
+    const taking = client().acquireAny(["a", "b"], { ttl: "5s", wait: "1m" });
+    await sleep(3000);
+    github.failNext(({ body }) => JSON.stringify(body ?? "").includes("leave by"), { reply: "hang", lands: true });
+    await second.release();
+    const lock = await taking;
+    expect([lock.key, lock.signal.aborted]).toEqual(["b", false]);
+    expect((await client().check("b")).holders).toMatchObject([{ id: lock.id }]);
+  }),
+);
