@@ -13,7 +13,7 @@ const ACTIONS = Object.entries({
   setup: "action-setup",
   turn: "ordering",
   queue: "queues",
-  deploy: "action-deploy",
+  deploy: "environments",
 }).map(([name, page]) => [join("examples/action", name, "action.yml"), `docs/${page}.md`]);
 
 describe("validity", () => {

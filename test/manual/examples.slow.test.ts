@@ -62,7 +62,7 @@ test("the README's picture of waiting is what the third of three callers logs", 
   const deploy = (actor: string, version: string) =>
     start(
       join(project, "node_modules/.bin/branch-lock"),
-      command.replace(" -- ", ` --as ${actor} -m ${version} -- `).split(" ").slice(2),
+      command.replace("--as job-3", `--as ${actor} -m ${version}`).split(" ").slice(2),
       {
         cwd,
         env: { BRANCH_LOCK_GIT: "./locks.git" },
@@ -108,7 +108,7 @@ describe("in a workflow, against the stand-in", () => {
     const { holds } = await createLocks({ ...server.options, repository }).audit(undefined, { all: true });
     if (/mode: lock|deploy\.sh|terraform apply/.test(code)) expect(holds).not.toEqual([]);
     // Only the example that leaves out its later jobs leaves its hold to the run's end.
-    const ending = code.includes("follow, as above") ? "run-ended" : "holder";
+    const ending = code.includes("follow, unchanged") ? "run-ended" : "holder";
     const endingOf = ({ kind }) => (kind === "environment" && code.includes("held_until: run") ? "run-ended" : ending);
     expect(holds.filter((hold) => hold.endedBy !== endingOf(hold))).toEqual([]);
   });
