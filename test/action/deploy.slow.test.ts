@@ -56,7 +56,8 @@ test("a pull request's environment is recorded with a URL, given at the start or
   const second = job();
   await second.uses("deploy", { ...inputs, environment: "pr-2" });
   const finish = { mode: "finish", environment: "pr-2", environment_url: "https://two.example.com" };
-  await second.uses("deploy", { ...inputs, ...finish, job_status: "success" });
+  const finished = await second.uses("deploy", { ...finish, job_status: "success" });
+  expect([finished.code, (await finished.post()).code], finished.log).toEqual([0, 0]);
   await (await deploy({ order: "staging", record: false })).post();
   expect(recorded().sort()).toEqual(["pr-1 success", "pr-2 success"]);
   for (const url of ["one.example.com", "two.example.com"]) expect(statuses()).toContain(url);

@@ -12,7 +12,8 @@ export function openDeploys(): DeployLocks {
   return createDeployLocks({
     ...connection(),
     environments: list("environments") ?? list("order") ?? USUAL_ENVIRONMENTS,
-    defaultEnvironment: text("environment"),
+    // The default must be among `environments`, which a finish step need not repeat.
+    defaultEnvironment: text("mode")?.toLowerCase() === "finish" ? undefined : text("environment"),
     commands: parseCommandWords(text("commands")),
     name: text("name"),
     order: list("order"),

@@ -83,7 +83,9 @@ export function deployingMethods(client: Client): Methods {
     },
 
     async finishDeployment(given, options) {
-      const environment = parseEnvironment(setup, given);
+      // The step that started a deployment has checked its name, and may know other environments than this step does.
+      const isStarted = journal.shared().some(({ subject }) => subject === given);
+      const environment = isStarted ? given : parseEnvironment(setup, given);
       const settings = input.parseOptions({ ...postStepEntries, environmentUrl }, options, environment);
       const started = notedFor(ledgers, settings.signal, journal.shared()).filter(
         (each) => each.ledger.branch.name === ledger.branch.name && each.pending.subject === environment,
