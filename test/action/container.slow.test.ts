@@ -1,6 +1,6 @@
 // In a `container:` job no signal reaches a cancelled step, so its process goes on beside the job's post steps.
 import { existsSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { createLocks } from "../../src/index.js";
 import { action, CLI, readEntries, scratch } from "../helpers/processes.js";
@@ -42,4 +42,19 @@ test("a command starts nothing once setup's post step has run, but a later post 
   await held.release();
   expect([await waiting, existsSync(made)]).toMatchObject([CANCELLED, false]);
   expect([(await run()).code, existsSync(made)]).toEqual([0, true]);
+});
+
+test("a cancelled step that reaches its command only after setup's post step takes nothing", async () => {
+  const job = steps.job();
+  const setup = await job.uses("setup");
+  // The runner keeps the files of all steps in one folder.
+  const [cancelled, later] = ["cancelled", "later"].map((name) => join(dirname(setup.state.post_marker), name));
+  const lockIn = (GITHUB_STATE) =>
+    job.run(process.execPath, [CLI, "lock", "k"], { env: { GITHUB_TOKEN: "token", GITHUB_STATE } });
+  writeFileSync(cancelled, "");
+  await setup.post("cancelled");
+  expect([await lockIn(cancelled), await locks().check("k")]).toMatchObject([CANCELLED, { locked: false }]);
+
+  writeFileSync(later, "");
+  expect([await lockIn(later), await locks().check("k")]).toMatchObject([{ code: 0 }, { locked: true }]);
 });
