@@ -13,6 +13,7 @@ import type { Claim } from "../record/kind.js";
 import type { Hold, State } from "../record/state.js";
 import { warnHolderOfLoss } from "./loss.js";
 import { releaseEntries, type ReleaseOptions } from "./options.js";
+import { recording } from "./outcome.js";
 import { releaseById } from "./release.js";
 import { takeBack } from "./withdrawal.js";
 
@@ -207,8 +208,9 @@ export class Lease<S extends State> implements Lock {
   }
 
   async #end({ message = "", removeKey, signal }: ReleaseOptions): Promise<boolean> {
-    const [ledger, { end, hold, mayRemoveBranch }] = [this.#ledger, this.#claim];
-    const operation = { ...ledger.writeOperation({ signal }), key: this.key };
+    const [ledger, { end, hold, mayRemoveBranch, releaseRecordsOutcome }] = [this.#ledger, this.#claim];
+    const usual = { ...ledger.writeOperation({ signal }), key: this.key };
+    const operation = releaseRecordsOutcome ? recording(usual) : usual;
     const hasEnded = await releaseById(ledger, this.id, end, { ...writerOf(hold), message }, operation);
     if (!hasEnded && !this.#mayHaveReleased) await warnHolderOfLoss(ledger, this.id, operation);
     if (removeKey && mayRemoveBranch) await removeAfterRelease(ledger, operation);

@@ -3,7 +3,7 @@
 // told it to stop, and its hold lasted that long.
 import type { Log } from "../../support/logger.js";
 import type { Operation } from "../../support/operation.js";
-import { monotonicNow, SECOND } from "../../support/time.js";
+import { MINUTE, monotonicNow, SECOND } from "../../support/time.js";
 import type { Ledger } from "../commit/ledger.js";
 import type { Loss } from "../notices/loss.js";
 import { findHold } from "../record/holds.js";
@@ -11,6 +11,14 @@ import type { State } from "../record/state.js";
 import { searchForLoss } from "./loss.js";
 
 export type Outcome = "succeeded" | "failed" | "stopped" | "lost" | "unknown";
+
+/**
+ * The operation for a write that records an outcome. If that write is lost, a job runs twice, a turn counts as failed,
+ * or the old commit stays promotable. So it retries an outage for longer than other writes do.
+ */
+export function recording(operation: Operation): Operation {
+  return { ...operation, retryMs: MINUTE };
+}
 
 /** The outcome of work that ran in this process. Work that is cut short may well return, or exit with 0. */
 export function outcomeOf(work: { hasThrown: boolean; wasStopped: boolean; wasLost: boolean }): Outcome {

@@ -2,13 +2,13 @@
 // comes first, so that the records are in the order of the deployments.
 import { whoIs } from "../../ci/caller.js";
 import type { Ledger } from "../../engine/commit/ledger.js";
-import { confirmOutcome, outcomeOfJob, type Outcome } from "../../engine/hold/outcome.js";
+import { confirmOutcome, outcomeOfJob, recording, type Outcome } from "../../engine/hold/outcome.js";
 import { releaseNoted, type Noted } from "../../engine/hold/post-step.js";
 import { releaseById } from "../../engine/hold/release.js";
 import { createDeployment, sendDeploymentStatus, type DeploymentStatus } from "../../github/deployments.js";
 import { settleAll } from "../../support/objects.js";
 import { persist } from "../../support/operation.js";
-import { MINUTE, monotonicNow } from "../../support/time.js";
+import { monotonicNow } from "../../support/time.js";
 import type { DeployState } from "./record.js";
 import { endOwnHold } from "./rules.js";
 
@@ -30,9 +30,6 @@ const STATUSES: Record<Outcome, DeploymentStatus> = {
   unknown: { state: "error", description: "Its job's status is not known." },
 };
 
-/** A lost record keeps the old commit promotable. So recording retries an outage for longer than a release does. */
-const RETRY_MS = MINUTE;
-
 /** Records the outcome of the deployment whose hold is `id`, and whose work ended at the monotonic time `endedAt`. */
 export async function recordDeployment(
   ledger: Ledger<DeployState>,
@@ -43,7 +40,7 @@ export async function recordDeployment(
 ): Promise<void> {
   const { caller, log } = ledger.connection;
   const [client, name] = [ledger.connection.github(), `deployment of ${sha} to "${environment}"`];
-  const operation = { ...ledger.writeOperation({ signal }), key: environment, retryMs: RETRY_MS };
+  const operation = recording({ ...ledger.writeOperation({ signal }), key: environment });
   const created = await createDeployment(client, repository, { ref: sha, environment, task }, operation);
 
   // It is the status that makes a commit active. An outage or a rate limit can delay it until another has deployed, so

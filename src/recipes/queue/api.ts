@@ -3,7 +3,7 @@ import { whoIs } from "../../ci/caller.js";
 import { Ledgers } from "../../engine/commit/ledgers.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { holdEntries, parseHoldOptions, scoped, writeEntries } from "../../engine/hold/options.js";
-import { outcomeOfJob } from "../../engine/hold/outcome.js";
+import { outcomeOfJob, recording } from "../../engine/hold/outcome.js";
 import { notedFor, postStepEntries, releaseNoted, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { releaseById } from "../../engine/hold/release.js";
 import { waitEntries } from "../../engine/wait/waiting.js";
@@ -95,7 +95,7 @@ export function createJobQueue(name: string, options?: ConnectionOptions): JobQu
     );
     const { message } = input.parseOptions(messageEntry, settings, key);
     let hasLapsed = false as boolean;
-    const ended = await queue.update(queue.writeOperation(), ({ state }) => {
+    const ended = await queue.update(recording(queue.writeOperation()), ({ state }) => {
       hasLapsed = state.holders.length === 0;
       const [id, write] = [state.jobs[0]?.id ?? 0, endOwnJob(state, claim, outcome, whoIs(caller, message))];
       if (write) return { result: { id, commit: "" }, resultOf: ({ sha }) => ({ id, commit: sha }), write };

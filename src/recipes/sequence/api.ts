@@ -5,7 +5,7 @@ import { prune } from "../../engine/commit/removal.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
 import { pruneEntries, writeEntries } from "../../engine/hold/options.js";
-import { outcomeOfJob } from "../../engine/hold/outcome.js";
+import { outcomeOfJob, recording } from "../../engine/hold/outcome.js";
 import { notedFor, noteForPostStep, postStepEntries, type PostStepOptions } from "../../engine/hold/post-step.js";
 import { startFor } from "../../engine/hold/release.js";
 import type { View } from "../../engine/record/state.js";
@@ -92,7 +92,7 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
         .some((leg) => leg.id === id && leg.state === "running" && turns.takerOf(leg) === "other");
       return turns.end(state, id, next, event);
     };
-    const hasEnded = await ledger.update(writeOperation(), rule, { from });
+    const hasEnded = await ledger.update(recording(writeOperation()), rule, { from });
     if (hasEnded && isAnothers)
       log.warn(
         `Another job was running the turn "${id}" of "${key}", and may still be at work. This call has ended that turn.`,
@@ -157,7 +157,8 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
         const { turn = "", taken: hasCome } = pending.note ?? {};
         const outcome = hasCome ? outcomeOfJob(jobStatus, log, "the turn does not count as done") : "stopped";
         // This write records the outcome, which the end of the job would not do. So its failure is thrown.
-        await ledger.update(writeOperation({ signal }), ({ state }) => turns.endAfterJob(state, turn, outcome));
+        const operation = recording(writeOperation({ signal }));
+        await ledger.update(operation, ({ state }) => turns.endAfterJob(state, turn, outcome));
         connection.journal.forget(pending.id);
       }
     },

@@ -61,6 +61,19 @@ describe("a queue's job", () => {
   );
 
   test(
+    "that succeeded is finished through an outage of 45 s, and runs once",
+    inWorld(async (world) => {
+      const queue = createJobQueue("q", world.connection());
+      for (const payload of "ab") await queue.createJob(payload);
+      const job = await queue.startJob();
+      disrupt(world, 45_000);
+      await queue.finishJob(job);
+      expect(await queue.work(() => disrupt(world, 45_000))).toEqual({ finished: 1, failed: 0 });
+      expect(await statesOf(queue)).toEqual(["finished", "finished"]);
+    }),
+  );
+
+  test(
     "goes back to the queue if its worker was stopped, though the callback returned",
     inWorld(async ({ connection }) => {
       const [queue, stop] = [createJobQueue("q", connection()), new AbortController()];
@@ -272,6 +285,21 @@ describe("a turn", () => {
       await first.wait("a");
       expect(await job(world)().continue("a")).toBe(true);
       expect(warningsIn(world.log)).toEqual([expect.stringContaining("Another job was running")]);
+    }),
+  );
+
+  test(
+    "that succeeded is done through an outage of 45 s",
+    inWorld(async (world) => {
+      const [first, second] = [job(world)(), job(world)()];
+      await first.init("a,b");
+      await first.wait("a");
+      disrupt(world, 45_000);
+      await first.continue("a");
+      await second.startTurn("b");
+      disrupt(world, 45_000);
+      await second.post().postUnlock(SUCCESS);
+      expect(await statesOf(first)).toBe("done,done");
     }),
   );
 
