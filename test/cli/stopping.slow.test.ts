@@ -67,6 +67,14 @@ describe("a signal to the process group", () => {
     expect(await isLocked()).toBe(false);
   });
 
+  test("a recorded deployment whose tool exits with 0 is a failure, in the record and in the exit code", async () => {
+    const line = `deploy run staging --owner ada --record --sha ${"a".repeat(40)}`;
+    const running = inOwnGroup(line, `trap "exit 0" TERM; echo ready; while :; do sleep 0.1; done`);
+    await running.said(/ready/);
+    process.kill(-running.child.pid, "SIGTERM");
+    expect([(await running).code, server.repo.deployments[0].statuses[0].state]).toEqual([143, "failure"]);
+  });
+
   test("what a tool starts in order to clean up is left to finish", async () => {
     const cleaning = `trap "sleep 0.5; sleep 1 && echo cleaned; exit" TERM; echo ready; while :; do sleep 0.1; done`;
     const running = inOwnGroup("run k", `sh -c '${cleaning}'; echo never`);

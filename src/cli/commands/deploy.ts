@@ -144,7 +144,10 @@ export function addDeployCommands(program: Command): void {
     (deploys, session) =>
       deploys.withDeployment(session.name, { ...session.flags, signal: session.signal }, async (lock) => {
         const code = await runChild(session, lockVariables(lock), lock.signal);
-        if (code !== 0 && session.flags.record) throw new ExitError(`The command exited with ${code}.`, code);
+        if (!session.flags.record) return code;
+        if (code !== 0) throw new ExitError(`The command exited with ${code}.`, code);
+        // A stopped deployment is recorded as a failure, so a script must not go on as after a success.
+        session.signal.throwIfAborted();
         return code;
       }),
   );
