@@ -96,7 +96,7 @@ export interface Change {
   ended?: Ending[] | undefined;
   /** Every hold that is gone, and is not in `ended`, was forced out. */
   forced?: boolean | undefined;
-  /** The writer's job, where the commit ends holds by force or by owner. */
+  /** The writer's job, where the commit may end another job's hold: by force, by owner, or by a turn's id. */
   job?: number | undefined;
   /** For a recipe: what the event is about, for the commit's headline. */
   subject?: string | undefined;

@@ -4,6 +4,7 @@ import { Ledgers } from "../../engine/commit/ledgers.js";
 import { prune } from "../../engine/commit/removal.js";
 import { connect, type ConnectionOptions } from "../../engine/connect.js";
 import { acquire, Acquisition } from "../../engine/hold/acquisition.js";
+import { warnHolderOfLoss } from "../../engine/hold/loss.js";
 import { pruneEntries, writeEntries } from "../../engine/hold/options.js";
 import { outcomeOfJob, recording } from "../../engine/hold/outcome.js";
 import { notedFor, noteForPostStep, postStepEntries, type PostStepOptions } from "../../engine/hold/post-step.js";
@@ -158,8 +159,9 @@ export function createSequence(name: string, options?: ConnectionOptions): Seque
         const outcome = hasCome ? outcomeOfJob(jobStatus, log, "the turn does not count as done") : "stopped";
         // This write records the outcome, which the end of the job would not do. So its failure is thrown.
         const operation = recording(writeOperation({ signal }));
-        await ledger.update(operation, ({ state }) => turns.endAfterJob(state, turn, outcome));
+        const hasEnded = await ledger.update(operation, ({ state }) => turns.endAfterJob(state, turn, outcome));
         connection.journal.forget(pending.id);
+        if (hasCome && !hasEnded) await warnHolderOfLoss(ledger, turns.claimIdOf(turn), operation);
       }
     },
 

@@ -155,11 +155,10 @@ export class Turns {
     const isFinal = isOfNow && (own.state === "done" || (own.state === "skipped" && next === "failed"));
     if (own.state === next || isFinal) return { result: false };
     const blocker = own.state === "skipped" && isOfNow ? own : blockerOf(legs, id);
-    if (next !== "done" || !blocker)
-      return {
-        result: true,
-        write: this.#mark(state, id, next, event),
-      };
+    if (next !== "done" || !blocker) {
+      const step = this.#mark(state, id, next, event);
+      return { result: true, write: { ...step, change: { ...step.change, job: this.#caller.run?.jobId } } };
+    }
     const why = blocker === own ? "it was skipped" : `"${blocker.id}" comes first. Wait for the turn`;
     return new LockError("NOT_HOLDER", `It is not the turn of "${id}" in "${key}": ${why}.`, { key });
   }

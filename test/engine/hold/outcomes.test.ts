@@ -288,6 +288,17 @@ describe("a turn", () => {
     }),
   );
 
+  test.each(["continue", "skip", "fail"])("that another job ends with %s is told by its own post step", (verb) =>
+    inWorld(async (world) => {
+      const main = job(world)();
+      await main.init("a,b");
+      await main.startTurn("a");
+      await job(world)()[verb]("a");
+      await main.post().postUnlock(SUCCESS);
+      expect(world.log.at(-1)).toMatch(/^warning: The hold on "s" was lost at .*ada released it/);
+    })(),
+  );
+
   test(
     "that succeeded is done through an outage of 45 s",
     inWorld(async (world) => {
@@ -329,7 +340,7 @@ describe("a turn", () => {
       await main.startTurn("a");
       await step()[verb]("a");
       await main.post().postUnlock(SUCCESS);
-      expect(await statesOf(main)).toBe(`${state},pending`);
+      expect([await statesOf(main), warningsIn(world.log)]).toEqual([`${state},pending`, []]);
     })(),
   );
 
