@@ -1,5 +1,5 @@
 // A workflow's job, and a process in it that uses the library: today's, or an earlier release's.
-import { writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import releases from "earlier-releases";
 import * as today from "../../src/index.js";
 import { readEntries } from "../helpers/processes.js";
@@ -163,6 +163,8 @@ export class Client implements Process {
     const file = `state-${this.name}`;
     const GITHUB_ENV = `env-${this.name}`;
     for (const path of [file, GITHUB_ENV]) writeFileSync(path, "");
+    // A runner gives each step a new state file. Runs here share the names, so an earlier run's post marker must go.
+    rmSync(`${file}.post`, { force: true });
     this.postStep = (client) => {
       this.world.count("post steps");
       const saved = Object.entries(readEntries(file)).map(([name, value]) => [`STATE_${name}`, value]);
