@@ -22,6 +22,12 @@ export function mayMeanMonths(value: unknown): boolean {
 }
 
 /**
+ * The warning for a `ttl` that {@link mayMeanMonths}. It follows the option's name.
+ * @internal
+ */
+export const MINUTES_NOT_MONTHS = 'has a capital M, which means minutes here. For months, give days, such as "180d".';
+
+/**
  * Milliseconds, or undefined for anything else. Digits with no unit are refused: seconds or milliseconds?
  * @internal
  */

@@ -354,6 +354,19 @@ describe("comments", () => {
   );
 
   test(
+    "a capital M in --ttl is minutes, and the reply warns of it",
+    scene(async (_, { say }) => {
+      const warned = [];
+      for (const ttl of ["--ttl 5M", "—ttl=5 M", "--ttl 5m --reason 5M rows"]) {
+        const { command, reply } = await say(`.lock staging ${ttl}`);
+        expect(command.ttl).toBe(300_000);
+        warned.push(reply.includes("has a capital M, which means minutes"));
+      }
+      expect(warned).toEqual([true, true, false]);
+    }),
+  );
+
+  test(
     "only the commenter's own re-run repeats a change",
     scene(async (as, { say }) => {
       onTestFinished(() => void vi.unstubAllEnvs());

@@ -1,7 +1,7 @@
 // The options of every call that takes or ends a hold.
 import * as v from "valibot";
 import { LATEST_ATTEMPT } from "../../github/jobs.js";
-import { mayMeanMonths } from "../../support/duration.js";
+import { mayMeanMonths, MINUTES_NOT_MONTHS } from "../../support/duration.js";
 import { wordedError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import type { Log } from "../../support/logger.js";
@@ -67,10 +67,7 @@ export function parseHoldOptions<E extends v.ObjectEntries>(
 ): ReturnType<typeof input.parseOptions<E>> {
   const settings = input.parseOptions(entries, given, key);
   if (mayMeanMonths((given as { ttl?: unknown } | null | undefined)?.ttl))
-    log.warn(
-      (words) =>
-        `${words.subject("ttl")} has a capital M, which means minutes here. For months, give days, such as "180d".`,
-    );
+    log.warn((words) => `${words.subject("ttl")} ${MINUTES_NOT_MONTHS}`);
   return settings;
 }
 

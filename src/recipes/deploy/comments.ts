@@ -4,11 +4,12 @@ import { variable } from "../../ci/context.js";
 import type { Connection } from "../../engine/commit/connection.js";
 import { parseRepository } from "../../github/address.js";
 import { comment, mayWrite } from "../../github/repository.js";
+import { MINUTES_NOT_MONTHS } from "../../support/duration.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import { defined } from "../../support/objects.js";
 import { excerpt, messageOf, safeMarkdown, safeUrl } from "../../support/text.js";
 import { Words, type Vocabulary } from "../../support/wording.js";
-import { flagInReason, parseLockCommand, type Grammar, type LockCommand } from "./lock-command.js";
+import { flagInReason, parseLockCommand, ttlMayMeanMonths, type Grammar, type LockCommand } from "./lock-command.js";
 import { byWhom, standingOf, type DeployDetails, type DeployLock } from "./status.js";
 import type { CommentResult, DeployLocks } from "./types.js";
 
@@ -82,6 +83,8 @@ export async function serveComment(
     if (parsed.action !== "details") refuseOthersRerun(commenter, connection);
     const { ok, paragraphs } = await obey(parsed, commandsOf(commenter), grammar);
     warnOfFlagInReason(parsed, commenter);
+    if (parsed.ttl !== undefined && ttlMayMeanMonths(event.comment.body))
+      commenter.warnings.push(`--ttl ${MINUTES_NOT_MONTHS}`);
     const warnings = commenter.warnings.map((warning) => `⚠️ ${safeMarkdown(warning)}`);
     return await answer(ok, [...paragraphs, ...describeMove(commenter), ...warnings].join("\n\n"));
   } catch (error) {

@@ -1,6 +1,6 @@
 // Parses a comment such as `.lock staging --ttl 2h --reason load test`.
 import * as v from "valibot";
-import { parseDuration } from "../../support/duration.js";
+import { mayMeanMonths, parseDuration } from "../../support/duration.js";
 import { hasCode, LockError } from "../../support/errors.js";
 import * as input from "../../support/input.js";
 import { defined } from "../../support/objects.js";
@@ -131,6 +131,15 @@ export function flagInReason({ reason = "" }: LockCommand): string | undefined {
   return /(?<!\S)(?:--|[–—])(?:global|ttl|until|label)\b/i.exec(reason)?.[0];
 }
 
+/**
+ * Whether a comment's `--ttl` has a capital M, which is read as minutes though its author may have meant months.
+ * @internal
+ */
+export function ttlMayMeanMonths(text: string): boolean {
+  const [, ...afterEachFlag] = text.split(/(?:--|[–—])ttl=?/i);
+  return afterEachFlag.some(mayMeanMonths);
+}
+
 /** `below` is the rest of the comment, where `body` is only its first line. */
 function readCommand(body: string, grammar: Grammar, reasonEnd: ReasonEnd, below = ""): LockCommand | undefined {
   const typed = actionOf(body, grammar);
@@ -237,7 +246,9 @@ function takeValue<T>(
 }
 
 function takeEnd(words: string[]): Pick<LockCommand, "ttl" | "until"> {
-  const ttl = takeValue(words, "--ttl", "a length of time with a unit, such as 2h or 30m", parseDuration);
+  const ttl = takeValue(words, "--ttl", "a length of time with a unit, such as 2h or 30m", (text) =>
+    parseDuration(text.toLowerCase()),
+  );
   const until = takeValue(words, "--until", "a date, such as 2030-01-07 or 2030-01-07T08:00+01:00", parseEndDate);
   if (ttl !== undefined && until !== undefined)
     throw new LockError("INVALID_INPUT", "Give --ttl or --until, not both.");
