@@ -248,14 +248,20 @@ function quietFetch(octokit: Requester): { fetch?: typeof fetch } {
   };
 }
 
+function timeoutFor({ deadline = Infinity, isCleanup }: Operation): number {
+  const leftMs = deadline - monotonicNow();
+  // The requests of a clean-up share the time past its deadline. Otherwise a cancelled step could be killed first.
+  const shortestMs = isCleanup ? clamp(leftMs + SHORTEST_TIMEOUT_MS, 0, SHORTEST_TIMEOUT_MS) : SHORTEST_TIMEOUT_MS;
+  return clamp(leftMs, shortestMs, REQUEST_TIMEOUT_MS);
+}
+
 /** Returns in time even if a plugin of the caller's client is asleep and ignores the signal. */
 async function withTimeout<T>(operation: Operation, send: (signal: AbortSignal) => Promise<T>): Promise<T> {
   operation.signal?.throwIfAborted();
-  const timeoutMs = clamp((operation.deadline ?? Infinity) - monotonicNow(), SHORTEST_TIMEOUT_MS, REQUEST_TIMEOUT_MS);
   const controller = new AbortController();
   // Octokit's retry plugin stops only for an error of this name.
   const stop = (): void => controller.abort(new DOMException("no reply came in time", "AbortError"));
-  const timer = setTimeout(stop, timeoutMs);
+  const timer = setTimeout(stop, timeoutFor(operation));
   const stopListening = onAbort(operation.signal, stop);
   try {
     return await unlessAborted(send(controller.signal), controller.signal);

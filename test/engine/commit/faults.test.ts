@@ -259,6 +259,24 @@ test.each([
 );
 
 test(
+  "an aborted call ends within 6 s, though the write that undoes it fails late and the read after that hangs",
+  inWorld(async ({ client, github, clock }) => {
+    await client().withLock("k", () => undefined);
+    const controller = new AbortController();
+    const abortedAt = clock.elapsed + 1000;
+    setTimeout(() => controller.abort("stop"), 1000);
+    let writes = 0;
+    github.fault = ({ movesBranch }) => {
+      if (movesBranch) writes++;
+      if (movesBranch || writes > 1) return { reply: "hang" };
+      return writes === 1 && clock.elapsed < abortedAt + 2100 && { reply: BAD_GATEWAY };
+    };
+    await failure(client().acquire("k", { signal: controller.signal }), "OUTCOME_UNKNOWN");
+    expect([writes, clock.elapsed - abortedAt]).toEqual([2, 6000]);
+  }),
+);
+
+test(
   "a waiter outlasts a long outage, and a release a long rate limit",
   inWorld(async ({ client, github }) => {
     const lock = await client().acquire("k");
