@@ -132,6 +132,19 @@ test.each(["stop", "skip"])("a leg whose job dies is noticed, with onFailure %s"
 );
 
 test(
+  "a leg that is run again notices the death of a later leg that it found running",
+  scene(async (leg) => {
+    await leg().init(["a", "b"]);
+    for (const id of "ab") await leg().continue(id);
+    const [a, b] = [leg({ runAttempt: 2 }), leg({ runAttempt: 2 })];
+    await b.wait("b");
+    setTimeout(b.end, 60_000);
+    await a.wait("a", { wait: "2m" });
+    expect(await states(a)).toBe("running,failed");
+  }),
+);
+
+test(
   "prune removes sequences that are finished or whose run is over, and no others",
   scene(async (leg, { connection }) => {
     const legs = [1, 2, 3].map((runId) => leg({ runId }));

@@ -18,6 +18,14 @@ export async function runSequence(world: World) {
   };
   const beliefs: Belief[] = [];
 
+  const hasDiedInTurnAfter = (id: string) =>
+    legs().some(
+      (leg) =>
+        leg.id > id &&
+        leg.state === "running" &&
+        world.clients.some(({ context, isKilled }) => isKilled && context.jobId === leg.job),
+    );
+
   /** The latest work of each leg. */
   const works = new Map<string, Work>();
 
@@ -48,6 +56,8 @@ export async function runSequence(world: World) {
       const hasCause = world.clients.some(({ isKilled, hasFailed }) => isKilled || hasFailed);
       client.hasFailed = true;
       if (error.code === "OUT_OF_ORDER" ? onFailure === "stop" && hasCause : client.explains(error)) return;
+      // The first release never asks about a later leg's job, so it waits in vain for one that died in its turn.
+      if (client.isOld && error.code === "LOCK_TIMEOUT" && hasDiedInTurnAfter(id)) return;
       throw error;
     }
     const belief = beliefs[beliefs.push(believe(client, { key: id }, {})) - 1];
