@@ -77,7 +77,7 @@ export async function acquireAll(keys: Keys, settings: AcquireSettings): Promise
     for (const lease of leases.values()) lease.signal.throwIfAborted();
     return keys.flatMap((key) => leases.get(key) ?? []);
   } catch (error) {
-    await settleAll([...leases.values()], (lease) => lease.abandon(error));
+    await settleAll([...leases.values()], (lease) => lease.abandon(error, settings.signal));
     throw error;
   } finally {
     done.abort();

@@ -161,9 +161,13 @@ export class Lease<S extends State> implements Lock {
     await this.release();
   }
 
-  /** Releases after the failure `cause`, quickly, so that the caller hears of that failure soon. */
-  async abandon(cause: unknown): Promise<void> {
-    await takeBack(this.#ledger, this.#claim, true, cause, cleanupAfter(this.#ledger.operation()));
+  /**
+   * Releases after the failure `cause`, quickly, so that the caller hears of that failure soon. Lost races are no reason
+   * to leave a hold behind, though. The release keeps racing as any other does, until `signal` aborts.
+   */
+  async abandon(cause: unknown, signal: AbortSignal | undefined): Promise<void> {
+    const operation = this.#ledger.operation(signal);
+    await takeBack(this.#ledger, this.#claim, true, cause, cleanupAfter(operation), operation);
     this.#close();
   }
 

@@ -1,4 +1,5 @@
 // Undoing an acquisition that has failed or was cancelled, or that has got another key of its pool.
+import { hasCode } from "../../support/errors.js";
 import type { Operation } from "../../support/operation.js";
 import { sleep } from "../../support/time.js";
 import type { Ledger, Ruling } from "../commit/ledger.js";
@@ -12,6 +13,8 @@ import { mayBeHeldError, releaseById } from "./release.js";
 /**
  * Ends the claim's hold or its place in line, and makes sure that no write of it can land later. Returns whether that
  * worked. If it did not and the claim `mayHold`, it throws `OUTCOME_UNKNOWN` with the id to release.
+ *
+ * If the clean-up spends its time on lost races, the release goes on as the operation `afterRaces`, where one is given.
  */
 export async function takeBack<S extends State>(
   ledger: Ledger<S>,
@@ -19,9 +22,15 @@ export async function takeBack<S extends State>(
   mayHold: boolean,
   cause: unknown,
   cleanup: Operation,
+  afterRaces?: Operation,
 ): Promise<boolean> {
+  const release = (operation: Operation): Promise<boolean> =>
+    releaseById(ledger, hold.id, end, { ...writerOf(hold), message: "" }, { ...operation, key });
   try {
-    await releaseById(ledger, hold.id, end, { ...writerOf(hold), message: "" }, { ...cleanup, key });
+    await release(cleanup).catch((error: unknown) => {
+      if (!afterRaces || !hasCode(error, "LOCK_TIMEOUT")) throw error;
+      return release(afterRaces);
+    });
     return true;
   } catch {
     // A place in line that is left behind does little harm, since it is passed over.

@@ -77,7 +77,7 @@ export function deployingMethods(client: Client): Methods {
         journal.share(noteForPostStep(ledger, lease.id, { note: deployed }));
         return lease;
       } catch (error) {
-        await lease.abandon(error);
+        await lease.abandon(error, settings.signal);
         throw error;
       }
     },

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { BAD_GATEWAY, READ_ONLY, secondaryLimit } from "../../helpers/github.js";
 import { events, failure } from "../../helpers/common.js";
 import { inWorld } from "../../helpers/in-process.js";
-import { lockActionMessage } from "../../helpers/repository.js";
+import { jsonOf, lockActionMessage } from "../../helpers/repository.js";
 import { sleep } from "../../helpers/virtual-clock.js";
 
 const movesBranch = (request) => request.movesBranch;
@@ -273,6 +273,43 @@ test(
     };
     await failure(client().acquire("k", { signal: controller.signal }), "OUTCOME_UNKNOWN");
     expect([writes, clock.elapsed - abortedAt]).toEqual([2, 6000]);
+  }),
+);
+
+/** Holds "b" against a call for "a" and "b". That call's writes to free "a" then lose every race for `racingMs`. */
+async function raceAgainstUndoing({ client, github, repo, clock }, racingMs: number) {
+  await client().acquire("b");
+  const until = clock.elapsed + racingMs;
+  github.fault = ({ movesBranch }) => {
+    const head = repo.headOf("lock__a");
+    const isHeld = head && jsonOf(head).state === "lock";
+    if (movesBranch && isHeld && clock.elapsed < until) repo.append("lock__a", head.message);
+    return undefined;
+  };
+}
+
+test(
+  "a failed call on several keys frees those that it took, though that loses races for a while",
+  inWorld(async (world) => {
+    await raceAgainstUndoing(world, 15_000);
+    await failure(world.client().acquireAll(["a", "b"]), "LOCK_HELD");
+    expect((await world.client().check("a")).holders).toEqual([]);
+  }),
+);
+
+test(
+  "a cancel ends the races to free a key, and the error names the hold that is left",
+  inWorld(async (world) => {
+    await raceAgainstUndoing(world, 60_000);
+    const controller = new AbortController();
+    const abortedAt = world.clock.elapsed + 10_000;
+    setTimeout(() => controller.abort("stop"), 10_000);
+    const { id } = await failure(
+      world.client().acquireAll(["a", "b"], { signal: controller.signal }),
+      "OUTCOME_UNKNOWN",
+    );
+    expect(world.clock.elapsed).toBe(abortedAt);
+    expect((await world.client().check("a")).holders).toMatchObject([{ id }]);
   }),
 );
 
