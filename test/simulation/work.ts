@@ -24,7 +24,12 @@ export async function perform(work: Work, signals: (AbortSignal | undefined)[] =
   const told = heeded.map((signal) => new Promise((resolve) => signal.addEventListener("abort", () => resolve(true))));
   const hasStopped = await Promise.race([world.clock.sleep(world.drawWorkMs()), ...told]);
   work.did = hasStopped ? "stop early" : isToday && world.random.chance(0.15) ? "fail" : "complete";
-  [work.endedAt, work.wasTold] = [world.clock.now, heeded.some(({ aborted }) => aborted)];
+  work.endedAt = world.clock.now;
+  const noteSignals = () => (work.wasTold = heeded.some(({ aborted }) => aborted));
+  noteSignals();
+  // A process that wakes from a pause may end its work before the hold's timer fires. The signal then aborts as the
+  // work returns, which is before the clock's next event.
+  process.nextTick(noteSignals);
   world.count(`work that did ${work.did}`);
 }
 
