@@ -15,7 +15,7 @@ import {
   type Belief,
   type Call,
 } from "./observed.js";
-import { logOf } from "./log.js";
+import { heldAt, logOf } from "./log.js";
 import { marginOf, type Work } from "./work.js";
 import type { World } from "./world.js";
 
@@ -164,9 +164,13 @@ async function hold(client: Client, run: LockRun, locks, options) {
   if (random.chance(0.2)) {
     // Only `withLock` renews by itself.
     const hasLapsed = locks[0].signal.aborted;
+    // The ttl counts from the hold's last write. For a group's first key, that can be well before the call returned.
+    const { expiresAt } =
+      heldAt(logOf(world, `lock__${locks[0].key}`), clock.now).find(({ id }) => id === locks[0].id) ?? {};
+    const ttlStartedAt = Math.min(beliefs[0].from, expiresAt - options.ttl || Infinity);
     await locks[0].renew().catch((error) => {
       const isRaced = mayHaveLostRaces({ client, options, startedAt: beliefs[0].from });
-      const mayHaveLapsed = hasLapsed || isRaced || clock.now - beliefs[0].from > options.ttl / 2;
+      const mayHaveLapsed = hasLapsed || isRaced || clock.now - ttlStartedAt > options.ttl / 2;
       if (error.code === "LOCK_LOST" ? !mayHaveLapsed && !mayHaveLost(world) : !client.explains(error))
         world.violations.push(`renew threw ${error.stack}`);
     });
