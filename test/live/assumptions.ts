@@ -77,8 +77,14 @@ export const ASSUMPTIONS = {
   },
   "Creating a ref has one winner": race("create"),
   "A fast-forward has one winner": race("rest"),
-  "The mutation has one winner": race("graphql"),
-  async "The mutation commits with no files, and keeps 64 KiB whole"({ client, branch, append, readable, store }) {
+  "createCommitOnBranch has one winner": race("graphql"),
+  async "createCommitOnBranch commits with no files, and keeps 64 KiB whole"({
+    client,
+    branch,
+    append,
+    readable,
+    store,
+  }) {
     const message = record("ü".repeat(32_700));
     const commit = await client.send(
       requests.commitOnBranch(client.repository, branch, await append(), message),
@@ -87,7 +93,7 @@ export const ASSUMPTIONS = {
     await readable(commit);
     assert.deepEqual((await store.read(branch, operation)).message.split(/\n+/), message.split("\n"));
   },
-  async "The mutation works on a branch made a moment ago"({ open, branch }) {
+  async "createCommitOnBranch works on a branch made a moment ago"({ open, branch }) {
     const store = open("graphql");
     const { commit } = await store.append(branch, undefined, record(), operation);
     assert.equal((await store.append(branch, commit, record(), operation)).outcome, "landed");
@@ -97,7 +103,7 @@ export const ASSUMPTIONS = {
     assert.equal(await store.read(branch, operation), undefined);
     assert.equal((await store.log(branch, operation).next()).done, true);
   },
-  async "Updating a ref to its own commit proves the head"({ store, branch, append }) {
+  async "Updating a ref to a commit that was its head succeeds only while it still is"({ store, branch, append }) {
     assert.equal(await store.isHead(branch, undefined, operation), true);
     const first = await append();
     const second = await append(first);
