@@ -1,5 +1,6 @@
 // How long a call keeps trying. The rule is the same for every call: it retries faults until its deadline, gets
 // `OVERTIME_MS` beyond that to finish a lost race, and if it fails, as long again to undo what it wrote.
+// The one exception is a failed call that already has a hold: its release keeps retrying lost races (`Lease.abandon`).
 import pRetry from "p-retry";
 import { formatDuration } from "./duration.js";
 import { TransientError } from "./errors.js";
